@@ -1,0 +1,1 @@
+"""Torch policies and their checkpoints."""

@@ -1,0 +1,1 @@
+"""Scoring, the report and the speed benchmark."""

@@ -1,0 +1,1 @@
+"""The speed benchmark: each row is timed beside its reference, in one run."""

@@ -1,0 +1,59 @@
+"""A row of the benchmark, and the clock that fills it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import median
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Row:
+    """Our figure beside a reference's, both in `unit`.
+
+    With the goal "faster", `ratio` is reference / measured and must reach `target`. With "at most"
+    it is measured / reference and must not pass it. A fixed limit is a reference with target 1.
+    """
+
+    work: str
+    against: str
+    measured: float
+    reference: float
+    goal: Literal["faster", "at most"]
+    target: float
+    unit: Literal["s", "B"] = "s"
+
+    @property
+    def ratio(self) -> float:
+        if self.goal == "faster":
+            return self.reference / self.measured
+        return self.measured / self.reference
+
+    @property
+    def holds(self) -> bool:
+        return self.ratio >= self.target if self.goal == "faster" else self.ratio <= self.target
+
+
+def seconds_each(
+    *works: Callable[[], object], rounds: int = 9, span_s: float = 0.05
+) -> list[float]:
+    """Median seconds per call of each work, after a call that warms it up.
+
+    The works take turns of about `span_s`, so that a machine whose speed drifts treats them alike.
+    """
+    for work in works:
+        work()
+    turns = [[_mean_seconds(work, span_s) for work in works] for _ in range(rounds)]
+    return [median(column) for column in zip(*turns, strict=True)]
+
+
+def _mean_seconds(work: Callable[[], object], span_s: float) -> float:
+    calls, batch, start = 0, 1, time.perf_counter()
+    while True:
+        for _ in range(batch):
+            work()
+        calls += batch
+        elapsed = time.perf_counter() - start
+        if elapsed >= span_s:
+            return elapsed / calls
+        batch = max(1, min(2 * batch, int(calls * (span_s / elapsed - 1))))

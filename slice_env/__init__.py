@@ -1,0 +1,3 @@
+"""Multi-agent environments for network slicing, with exact best responses and equilibria."""
+
+__version__ = "0.1.0"

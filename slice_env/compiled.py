@@ -1,0 +1,70 @@
+"""The decorator that turns a function into a compiled, cached kernel."""
+
+import contextlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# What a loop needs to vectorise. Full fast-math would also assume that infinities never occur.
+_VECTORISABLE = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, with strict IEEE arithmetic.
+
+    Kernels release the GIL and divide by zero as NumPy does. They never start threads, which keeps
+    them safe under `fork`.
+    """
+    return _compile(function, fastmath=False)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered, so that its loops use the vector unit."""
+    return _compile(function, fastmath=_VECTORISABLE)
+
+
+def inline(function: Function) -> Function:
+    """A small helper of kernels, with the arithmetic as written, merged into its callers."""
+    return _compile(function, fastmath={"contract"}, forceinline=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # With no writable folder for the cache, the kernel compiles anew in each process.
+    with contextlib.suppress(RuntimeError, AttributeError):
+        compiled.enable_caching()
+        # Numba watches only the kernel's own file, and would keep stale copies of its callees.
+        compiled._cache._cache_file._source_stamp = _source_stamp(function.__module__)
+    return cast(Function, compiled)
+
+
+@cache
+def _source_stamp(module: str) -> tuple[tuple[str, float, int], ...]:
+    """Name, time and size of a module's file and of those of ours that it draws on."""
+    seen, pending = set(), [module]
+    while pending:
+        name = pending.pop()
+        if name not in seen:
+            seen.add(name)
+            pending.extend(_drawn_on(sys.modules[name]))
+    files = {name: Path(sys.modules[name].__file__ or "").stat() for name in sorted(seen)}
+    return tuple((name, file.st_mtime, file.st_size) for name, file in files.items())
+
+
+def _drawn_on(module: ModuleType) -> list[str]:
+    if hasattr(module, "__path__"):  # A package's names depend on what else has been imported.
+        return []
+    names = (
+        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+        for value in vars(module).values()
+    )
+    return [name for name in names if isinstance(name, str) and name.startswith("slice_env.")]

@@ -1,0 +1,1 @@
+"""One batched core per game, and the views that all games share."""

@@ -1,0 +1,1 @@
+"""The mathematics of each game, on plain arrays."""

@@ -1,0 +1,100 @@
+"""The base of all typed input: scenarios and the files of `slice-env solve`."""
+
+import difflib
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from slice_env.errors import InputError
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"is {str(value).lower()}, but must be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_truth_value)]
+Whole = Annotated[int, BeforeValidator(_no_truth_value)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Count = Annotated[Whole, Field(ge=0, le=2**40)]
+PositiveCount = Annotated[Whole, Field(ge=1, le=2**40)]
+Alpha = Annotated[Number, Field(gt=0)]
+
+_MOST_PROBLEMS = 5
+_BOUNDS = {
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than": "below {lt:g}",
+    "less_than_equal": "at most {le:g}",
+}
+
+
+class Settings(BaseModel):
+    """Frozen, finite values under known keys.
+
+    A validator raises `ValueError` with the rest of a sentence that starts at the offending key,
+    or with a whole sentence where it checks several keys.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def parse(cls, values: Any, source: str) -> Self:
+        """Check `values`, or raise an `InputError` that names `source` and the keys at fault."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            problems = [_explain(cls, problem) for problem in error.errors()]
+        lines = [f"{source}: {problem}" for problem in problems[:_MOST_PROBLEMS]]
+        if len(problems) > _MOST_PROBLEMS:
+            lines.append(f"{source}: and {len(problems) - _MOST_PROBLEMS} more problems.")
+        raise InputError("\n".join(lines))
+
+
+def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    path, kind, context = problem["loc"], problem["type"], problem.get("ctx", {})
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
+    place = "".join(steps).removeprefix(".")
+    if kind == "missing":
+        return f"{place} is missing."
+    if kind == "extra_forbidden":
+        return f"{place} is not a known key. {suggest(str(path[-1]), _keys_at(model, path[:-1]))}"
+    if kind == "value_error":
+        text = str(context["error"]).rstrip(".")
+        joint = " " if text.startswith(("is ", "has ", "must ")) else ": "
+        return f"{place}{joint}{text}." if place else f"{text}."
+    if kind in _BOUNDS:
+        demand = "must be " + _BOUNDS[kind].format(**context)
+    elif kind in ("model_type", "dict_type"):
+        demand = "must be a table of keys and values"
+    else:
+        wanted = problem["msg"].partition("should ")[2]
+        demand = f"must {wanted}" if wanted else f"is not valid: {problem['msg']}"
+    if "alpha" in path and kind == "greater_than":
+        demand += " (1 is proportional fairness)"
+    return f"{place or 'the content'} is {problem['input']!r:.60}, but {demand}."
+
+
+def _keys_at(model: type[BaseModel], path: tuple[str | int, ...]) -> list[str]:
+    for step in path:
+        if step in model.model_fields:
+            model = _model_in(model.model_fields[str(step)].annotation) or model
+    return list(model.model_fields)
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, typing.get_args(annotation))), None)
+
+
+def suggest(name: str, known: typing.Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `name`, or else all of them."""
+    known = list(known)
+    near = difflib.get_close_matches(name, known, n=1)
+    return f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(known)}."

@@ -1,0 +1,1 @@
+"""What happens whatever the slices do: layout, radio, mobility and arrivals."""

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded and quick. No deadline, because the first example pays for compilation.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=60,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real cell maps and traces, which are not ours to distribute."""
+    folder = os.environ.get("SLICE_ENV_DATA")
+    if not folder:
+        pytest.skip("set SLICE_ENV_DATA to the folder of real cell maps and traces")
+    return Path(folder)
