@@ -1,0 +1,105 @@
+"""What weights buy, and what a slice makes of it.
+
+A cell is split in proportion to weights: r_u = c_u w_u / l_b, with l_b the load, the sum of the
+weights at u's cell b. Source: Caballero, "Design and Performance of Resource Allocation Mechanisms
+for Network Slicing" (2018), section 4.3.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats, Ints
+from slice_env.compiled import inline, kernel, vector_kernel
+from slice_env.elementary import exp, log
+from slice_env.games.scpa.market import Market, amounts
+
+
+def allocate(market: Market, weight: ArrayLike) -> Floats:
+    """The rate of each user. One that bids nothing gets nothing, even in an empty cell."""
+    weight = market.weights(weight)
+    load, rate = np.zeros(market.cells), np.empty(market.users)
+    add_load(market.cell, weight, load)
+    split_cells(market.cell, market.peak_rate, weight, load, 1.0, rate)
+    return rate
+
+
+def rewards(market: Market, rate: ArrayLike) -> Floats:
+    """The log of each slice's equivalent rate, which is 0 for a slice with no users."""
+    rate = amounts("rate", rate, like=("slice", market.users), zero=True)
+    return np.array(
+        [
+            log_equivalent_rate(rate[users], market.priority[users], alpha)
+            for users, alpha in zip(market.members, market.alpha, strict=True)
+        ]
+    )
+
+
+@kernel
+def add_load(cell: Ints, weight: Floats, load: Floats) -> None:
+    """Add each user's weight to the load of its cell."""
+    for user in range(len(cell)):
+        load[cell[user]] += weight[user]
+
+
+@kernel
+def split_cells(
+    cell: Ints, peak_rate: Floats, weight: Floats, load: Floats, capacity: float, rate: Floats
+) -> None:
+    """Fill `rate`, where the fraction `capacity` of each cell is split by weight."""
+    for user in range(len(cell)):
+        fraction = weight[user] / load[cell[user]] if weight[user] > 0 else 0.0
+        rate[user] = capacity * fraction * peak_rate[user]
+
+
+@kernel
+def rival_loads(bid: Floats, rival: Floats) -> None:
+    """Fill `rival` with the sum of the other slices' bids. Both have shape (slices, cells).
+
+    It adds the slices before and the slices after. Taking the own bid from the load would wipe out
+    rivals whose bids are many orders of magnitude smaller.
+    """
+    slices, cells = bid.shape
+    for cell in range(cells):
+        before = after = 0.0
+        for slice_ in range(slices):
+            rival[slice_, cell] = before
+            before += bid[slice_, cell]
+        for slice_ in range(slices - 1, -1, -1):
+            rival[slice_, cell] += after
+            after += bid[slice_, cell]
+
+
+@vector_kernel
+def log_equivalent_rate(rate: Floats, priority: Floats, alpha: float) -> float:
+    """log (Σ φ r^(1-α))^(1/(1-α)), or Σ φ log r at α = 1, for priorities φ that sum to 1 or 0."""
+    power, total = 1.0 - alpha, 0.0
+    if power == 0:
+        for user in range(len(rate)):
+            total += priority[user] * log(rate[user]) if priority[user] > 0 else 0.0
+        return total
+    if abs(power) < 0.02:  # the sum is so near 1 that only its distance from 1 keeps the digits
+        for user in range(len(rate)):
+            if priority[user] > 0:
+                total += priority[user] * math.expm1(power * log(rate[user]))
+        return math.log1p(total) / power
+
+    # Rates are measured against the one with the largest term, so that no power overflows.
+    sign, extreme = math.copysign(1.0, power), -np.inf
+    for user in range(len(rate)):
+        extreme = max(extreme, sign * rate[user] if priority[user] > 0 else -np.inf)
+    if extreme == -np.inf:
+        return 0.0
+    if extreme == 0:
+        return -np.inf
+    unit = log(abs(extreme))
+    for user in range(len(rate)):
+        total += priority[user] * exp(min(power * (log(rate[user]) - unit), 0.0))
+    return unit + log(total) / power
+
+
+@inline
+def utility_of(reward: float, alpha: float) -> float:
+    """The α-fair utility Σ φ r^(1-α) / (1-α) of a slice whose log equivalent rate is `reward`."""
+    return reward if alpha == 1 else exp((1 - alpha) * reward) / (1 - alpha)

@@ -1,0 +1,173 @@
+"""Best-response dynamics and the Nash equilibrium (Caballero 2018, section 4.4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats
+from slice_env.compiled import kernel, vector_kernel
+from slice_env.elementary import exp, log
+from slice_env.errors import InputError
+from slice_env.games.scpa.allocation import allocate, log_equivalent_rate
+from slice_env.games.scpa.cells import CellValues
+from slice_env.games.scpa.market import Market
+from slice_env.games.scpa.response import RESERVE, best_bids
+
+TOLERANCE = 1e-12
+"""The regret at which dynamics stop. Weights are then right to about its square root."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where the dynamics stopped. `weight` and `rate` have shape (users,)."""
+
+    weight: Floats
+    rate: Floats
+    rounds: int
+    converged: bool
+
+
+def nash(
+    market: Market,
+    weight: ArrayLike | None = None,
+    *,
+    max_rounds: int = 10_000,
+    reserve: float = RESERVE,
+) -> Outcome:
+    """Weights from which no slice can gain by itself, found from `weight` or the priority split.
+
+    Slices answer in turn. That alone can cycle when their α lie far apart, so a round that undoes
+    the one before shortens the steps.
+    """
+    return _run(market, weight, max_rounds, reserve, in_turn=True, damped=True)
+
+
+def dynamics(
+    market: Market,
+    weight: ArrayLike | None = None,
+    *,
+    simultaneous: bool = False,
+    max_rounds: int = 1_000,
+) -> Outcome:
+    """Plain best responses, in turn or all at once. They are sure to settle for α in [1, 2]."""
+    return _run(market, weight, max_rounds, RESERVE, in_turn=not simultaneous, damped=False)
+
+
+def _run(
+    market: Market,
+    weight: ArrayLike | None,
+    max_rounds: int,
+    reserve: float,
+    *,
+    in_turn: bool,
+    damped: bool,
+) -> Outcome:
+    if max_rounds < 1:
+        raise InputError(f"max_rounds is {max_rounds}, but must be at least 1.")
+    values, bid = CellValues.of(market), market.bids(market.weights(weight))
+    game = market.share, market.alpha, values.log_value, reserve
+    rounds, converged = _settle(*game, bid, max_rounds, in_turn, damped)
+    weight = values.weights(bid)
+    return Outcome(weight, allocate(market, weight), rounds, converged)
+
+
+@kernel
+def _settle(
+    share: Floats,
+    alpha: Floats,
+    log_value: Floats,
+    reserve: float,
+    bid: Floats,
+    max_rounds: int,
+    in_turn: bool,
+    damped: bool,
+) -> tuple[int, bool]:
+    stride, move = 1.0, np.zeros(bid.size)
+    for done in range(1, max_rounds + 1):
+        before = bid.copy()
+        # A move too small to matter to its slice can still matter to a rival. So a quiet round is
+        # followed by a trial in which all answer the same bids, and their gains are their regrets.
+        if (
+            _play_round(share, alpha, log_value, reserve, bid, in_turn) <= TOLERANCE
+            and _play_round(share, alpha, log_value, reserve, bid.copy(), np.bool_(False))
+            <= TOLERANCE
+        ):
+            return done, True
+        if damped and done < max_rounds:
+            stride = _damp(before.ravel(), bid.ravel(), move, stride)
+    return max_rounds, False
+
+
+@vector_kernel
+def _damp(before: Floats, bid: Floats, move: Floats, stride: float) -> float:
+    """Take only a stride of the way from `before` to `bid`, in logs, and return that stride.
+
+    `move` holds the full move of the round before, and is updated.
+    """
+    along = length = 0.0
+    for place in range(len(bid)):
+        step = log(bid[place] / before[place]) if min(before[place], bid[place]) > 0 else 0.0
+        along += step * move[place]
+        length += move[place] ** 2
+        move[place] = step
+    if along < -0.5 * length:
+        stride *= 0.6
+    elif along > 0:
+        stride = min(1.1 * stride, 1.0)
+    if stride < 1:
+        for place in range(len(bid)):
+            bid[place] *= exp((stride - 1) * move[place])
+    return stride
+
+
+@kernel
+def _play_round(
+    share: Floats, alpha: Floats, log_value: Floats, reserve: float, bid: Floats, in_turn: bool
+) -> float:
+    """Let every slice answer once, and return the most that one of them gained by it.
+
+    Slices answer `in_turn`, seeing the new bids of those before them, or else all at once.
+    """
+    slices, cells = bid.shape
+    later = np.zeros((slices, cells))
+    for slice_ in range(slices - 2, -1, -1):
+        for cell in range(cells):
+            later[slice_, cell] = later[slice_ + 1, cell] + bid[slice_ + 1, cell]
+    earlier, old, most = np.zeros(cells), np.empty(cells), 0.0
+    for slice_ in range(slices):
+        rival, own = later[slice_], bid[slice_]
+        for cell in range(cells):
+            rival[cell] += earlier[cell]
+            old[cell] = own[cell]
+        best_bids(share[slice_], alpha[slice_], log_value[slice_], rival, reserve, own)
+        most = max(most, _gain(alpha[slice_], log_value[slice_], rival, old, own))
+        for cell in range(cells):
+            earlier[cell] += own[cell] if in_turn else old[cell]
+    return most
+
+
+@kernel
+def _gain(alpha: float, log_value: Floats, rival: Floats, old: Floats, new: Floats) -> float:
+    """The reward that a slice gains by bidding `new` in place of `old`.
+
+    It is minus the log equivalent rate of the ratios of old to new fractions, when each cell has
+    its part of the new utility as its priority.
+    """
+    cells = len(new)
+    ratio, stake = np.empty(cells), np.empty(cells)
+    for cell in range(cells):
+        fraction = new[cell] / (new[cell] + rival[cell])
+        ratio[cell] = old[cell] / (old[cell] + rival[cell]) / fraction if old[cell] > 0 else 0.0
+        log_stake = alpha * log_value[cell] + (1 - alpha) * log(fraction)
+        stake[cell] = log_stake if new[cell] > 0 else -np.inf
+    largest, total = -1e300, 0.0
+    for cell in range(cells):
+        largest = max(largest, stake[cell])
+    for cell in range(cells):
+        stake[cell] = exp(stake[cell] - largest)
+    for cell in range(cells):
+        total += stake[cell]
+    for cell in range(cells):
+        stake[cell] /= max(total, 1.0)
+    return -log_equivalent_rate(ratio, stake, alpha)

@@ -1,0 +1,82 @@
+"""The two allocations that the game is measured against (Caballero 2018, section 4.3.3)."""
+
+import numpy as np
+
+from slice_env.arrays import Floats
+from slice_env.compiled import kernel, vector_kernel
+from slice_env.elementary import exp, log
+from slice_env.games.scpa.cells import CellValues
+from slice_env.games.scpa.market import Market
+from slice_env.games.scpa.response import RESERVE
+
+
+def static_rates(market: Market) -> Floats:
+    """Rates when each slice owns its share of every cell, used or not, and splits it best."""
+    fraction = market.share / market.share.sum()
+    return CellValues.of(market).part * fraction[market.slice] * market.peak_rate
+
+
+def social_optimum(market: Market, *, reserve: float = RESERVE) -> Floats:
+    """The weights that maximise the share-weighted sum of the slices' log equivalent rates.
+
+    That is an Eisenberg-Gale programme. Its solution is the market equilibrium of slices that take
+    the loads as prices, and so bid d_b ∝ B_b l_b^(1 - 1/α). At α = 1 it is the split by priority.
+    """
+    values = CellValues.of(market)
+    log_bid = _clear_market(market.share, market.alpha, values.log_value)
+    # Only the ratios within a cell count, so a cell that costs next to nothing is scaled up.
+    log_least = np.log(reserve * market.share.min() / max(market.cells, 1))
+    top = log_bid.max(axis=0)
+    bid = np.exp(log_bid + np.where(np.isfinite(top), np.maximum(log_least - top, 0), 0))
+    spent = bid.sum(axis=1)
+    return values.weights(bid * (market.share / np.where(spent > 0, spent, 1))[:, None])
+
+
+@kernel
+def _clear_market(share: Floats, alpha: Floats, log_value: Floats) -> Floats:
+    """Log bids at the price-taking equilibrium, by damped proportional response.
+
+    Each slice moves part of the way, in logs, to the bids it wants at the current loads. The
+    stride shrinks with α below 1, where those bids react sharply to the loads.
+    """
+    slices, cells = log_value.shape
+    log_bid, log_load, column = log_value.copy(), np.empty(cells), np.empty(slices)
+    for slice_ in range(slices):
+        _spend(share[slice_], log_bid[slice_])
+    for _ in range(100_000):
+        for cell in range(cells):
+            for slice_ in range(slices):
+                column[slice_] = log_bid[slice_, cell]
+            log_load[cell] = _log_sum(column)
+        moved = 0.0
+        for slice_ in range(slices):
+            own, before = log_bid[slice_], log_bid[slice_].copy()
+            stride = min(alpha[slice_], 1.0) / 2
+            for cell in range(cells):
+                wanted = log_value[slice_, cell] + (1 - 1 / alpha[slice_]) * log_load[cell]
+                if own[cell] > -np.inf:
+                    own[cell] += stride * (wanted - own[cell])
+            _spend(share[slice_], own)
+            for cell in range(cells):
+                if own[cell] > -np.inf:
+                    moved = max(moved, abs(own[cell] - before[cell]) / (1 + abs(own[cell])))
+        if moved < 1e-11:
+            break
+    return log_bid
+
+
+@kernel
+def _spend(share: float, log_bid: Floats) -> None:
+    excess = _log_sum(log_bid) - log(share)
+    for cell in range(len(log_bid)):
+        log_bid[cell] -= excess if excess > -np.inf else 0.0
+
+
+@vector_kernel
+def _log_sum(logs: Floats) -> float:
+    largest, total = -1e300, 0.0
+    for place in range(len(logs)):
+        largest = max(largest, logs[place])
+    for place in range(len(logs)):
+        total += exp(logs[place] - largest)
+    return largest + log(total)

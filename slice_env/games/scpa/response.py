@@ -1,0 +1,245 @@
+"""A slice's exact best response to the loads of its rivals (Caballero 2018, Lemma 3).
+
+Inside a cell the best split is in proportion to β_u = φ_u^(1/α) c_u^(1/α - 1), whatever the rivals
+do. So the slice only has to choose its bid d_b, its total weight at each cell. With the cell's
+value B_b = Σ β_u and rival load a_b, it maximises Σ B_b^α x_b^(1-α) / (1-α), where
+x_b = d_b / (a_b + d_b). At the optimum one more unit of weight is worth the same λ at every cell:
+
+    α log(1 + e^-y) - 2 log(1 + e^y) + α log B - log a = log λ,    with y = log(d / a).
+
+The left side falls in y with a slope between α and 2, and bends only one way, so Newton's method
+finds y from any start. An outer Newton search finds the λ that spends the share.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats, Ints
+from slice_env.compiled import inline, kernel, vector_kernel
+from slice_env.elementary import exp, log
+from slice_env.errors import InputError
+from slice_env.games.scpa.allocation import log_equivalent_rate, split_cells
+
+RESERVE = 1e-11
+"""The part of its share that a slice spreads over the cells as its least bid at each.
+
+A cell without rivals is won by any positive bid, so there the least bid is the best one. Holding
+back the reserve costs no more reward than the reserve itself.
+"""
+
+
+def best_response(
+    share: float,
+    alpha: float,
+    cell: ArrayLike,
+    peak_rate: ArrayLike,
+    priority: ArrayLike,
+    rival_load: ArrayLike,
+    *,
+    reserve: float = RESERVE,
+) -> Floats:
+    """The weights that maximise one slice's utility.
+
+    `cell`, `peak_rate` and `priority` run over the slice's users, and `rival_load` over the cells.
+    """
+    cell = np.asarray(cell)
+    if cell.dtype.kind not in "iu" and cell.size:
+        raise InputError(f"cell must hold whole numbers, but holds {cell.dtype}.")
+    cell = np.ascontiguousarray(cell, np.int64)
+    rate = np.ascontiguousarray(peak_rate, np.float64)
+    priority = np.ascontiguousarray(priority, np.float64)
+    rival = np.ascontiguousarray(rival_load, np.float64)
+    if not (cell.shape == rate.shape == priority.shape and cell.ndim == rival.ndim == 1):
+        raise InputError("cell, peak_rate and priority must be flat lists of the same length.")
+    if not (0 < share < np.inf and 0 < alpha < np.inf and 0 < reserve < 1):
+        raise InputError("share and alpha must be finite and above 0, and reserve between 0 and 1.")
+    _check(cell, rate, priority, rival)
+    return best_weights(float(share), float(alpha), cell, rate, priority, rival, reserve)
+
+
+@kernel
+def _check(cell: Ints, peak_rate: Floats, priority: Floats, rival: Floats) -> None:
+    for user in range(len(cell)):
+        if not 0 <= cell[user] < len(rival):
+            raise InputError("cell holds an index that has no entry in rival_load.")
+        if not 0 <= priority[user] < np.inf:
+            raise InputError("priority must be finite and at least 0.")
+        if priority[user] > 0 and not 0 < peak_rate[user] < np.inf:
+            raise InputError("peak_rate must be finite and above 0.")
+    for load in rival:
+        if not 0 <= load < np.inf:
+            raise InputError("rival_load must be finite and at least 0.")
+
+
+@kernel
+def best_weights(
+    share: float,
+    alpha: float,
+    cell: Ints,
+    peak_rate: Floats,
+    priority: Floats,
+    rival: Floats,
+    reserve: float,
+) -> Floats:
+    """`best_response` for other kernels: nothing is checked."""
+    weight, log_value, bid = np.empty(len(cell)), np.empty(len(rival)), np.zeros(len(rival))
+    value_cells(alpha, cell, peak_rate, priority, weight, log_value)
+    best_bids(share, alpha, log_value, rival, reserve, bid)
+    for user in range(len(cell)):
+        weight[user] *= bid[cell[user]]
+    return weight
+
+
+@kernel
+def best_reward(
+    share: float, alpha: float, cell: Ints, peak_rate: Floats, priority: Floats, rival: Floats
+) -> float:
+    """The log equivalent rate that a slice gets from its best response."""
+    weight = best_weights(share, alpha, cell, peak_rate, priority, rival, RESERVE)
+    load, rate = rival.copy(), np.empty(len(cell))
+    for user in range(len(cell)):
+        load[cell[user]] += weight[user]
+    split_cells(cell, peak_rate, weight, load, 1.0, rate)
+    return log_equivalent_rate(rate, priority, alpha)
+
+
+@kernel
+def value_cells(
+    alpha: float, cell: Ints, peak_rate: Floats, priority: Floats, part: Floats, log_value: Floats
+) -> None:
+    """Fill `log_value` with log B of each cell, and `part` with each user's β / B.
+
+    A cell where the slice has no user with a priority gets -inf.
+    """
+    users, cells = len(cell), len(log_value)
+    for user in range(users):
+        log_beta = (log(priority[user]) + (1 - alpha) * log(peak_rate[user])) / alpha
+        part[user] = log_beta if priority[user] > 0 else -np.inf
+    # β spans hundreds of orders of magnitude at small α, so it is summed against a cell's largest.
+    log_value[:] = -1e300
+    for user in range(users):
+        log_value[cell[user]] = max(log_value[cell[user]], part[user])
+    for user in range(users):
+        part[user] -= log_value[cell[user]]
+    for user in range(users):
+        part[user] = exp(part[user])
+    total = np.zeros(cells)
+    for user in range(users):
+        total[cell[user]] += part[user]
+    for user in range(users):
+        part[user] /= max(total[cell[user]], 1.0)
+    for place in range(cells):
+        log_value[place] += log(total[place])
+
+
+@kernel
+def best_bids(
+    share: float, alpha: float, log_value: Floats, rival: Floats, reserve: float, bid: Floats
+) -> None:
+    """Replace `bid` with the best total weight at each cell. Old bids above 0 seed the search."""
+    least = reserve * share / max(len(bid), 1)
+    work = np.empty((4, len(bid)))
+    contested = alone = 0
+    for cell in range(len(bid)):
+        if log_value[cell] > -np.inf and rival[cell] > 0:
+            work[0, contested], work[1, contested] = log_value[cell], rival[cell]
+            work[2, contested] = bid[cell] if bid[cell] > 0 else share / len(bid)
+            contested += 1
+        elif log_value[cell] > -np.inf:
+            alone += 1
+    found, slope = work[2, :contested], work[3, :contested]
+    if contested:
+        budget = share - alone * least
+        _search(budget, alpha, least, work[0, :contested], work[1, :contested], found, slope)
+    contested_so_far = 0
+    for cell in range(len(bid)):
+        if log_value[cell] == -np.inf:
+            bid[cell] = 0.0
+        elif rival[cell] > 0:
+            bid[cell] = found[contested_so_far]
+            contested_so_far += 1
+        else:
+            bid[cell] = least if contested else share / alone
+
+
+@inline
+def _worth(y: float, alpha: float) -> tuple[float, float]:
+    """α log(1 + e^-y) - 2 log(1 + e^y), and how steeply it falls."""
+    small = exp(-abs(y))
+    fraction = (1.0 if y > 0 else small) / (1 + small)
+    worth = (alpha - 2) * log(1 + small) - y * (2.0 if y > 0 else alpha)
+    return worth, alpha + (2 - alpha) * fraction
+
+
+@vector_kernel
+def _search(
+    budget: float,
+    alpha: float,
+    least: float,
+    value: Floats,
+    rival: Floats,
+    bid: Floats,
+    slope: Floats,
+) -> None:
+    """Spend `budget` on contested cells. `value` and `rival` are used up as scratch space."""
+    cells, y = len(bid), bid
+    price = mass = 0.0
+    for cell in range(cells):
+        start, log_rival = bid[cell], log(rival[cell])
+        rival[cell], value[cell] = log_rival, alpha * value[cell] - log_rival
+        y[cell] = log(start) - log_rival
+        worth, steepness = _worth(y[cell], alpha)
+        price += start / steepness * (worth + value[cell])
+        mass += start / steepness
+    price /= mass  # log λ, begun at the mean worth of the seed
+
+    too_low, too_high = -np.inf, np.inf
+    for _ in range(200):
+        _meet_price(price, alpha, value, y, slope)
+        spent, give = _spending(least, rival, y, slope)
+        excess = log(spent / budget)
+        if excess > 0:
+            too_low = price
+        else:
+            too_high = price
+        step = excess * min(spent / give, 4 * max(alpha, 2.0))
+        if not too_low <= price + step <= too_high:
+            step = (too_low + too_high) / 2 - price
+        price += step
+        for cell in range(cells):
+            y[cell] -= step / slope[cell]
+        if abs(excess) < 1e-6:  # the step just taken leaves the square of that
+            break
+
+    spent = 0.0
+    for cell in range(cells):
+        bid[cell] = max(exp(rival[cell] + y[cell]), least)
+        spent += bid[cell]
+    for cell in range(cells):
+        bid[cell] *= budget / spent
+
+
+@vector_kernel
+def _meet_price(price: float, alpha: float, value: Floats, y: Floats, slope: Floats) -> None:
+    """Move each y to where a unit of weight is worth `price`, and note the slope there."""
+    for _ in range(60):
+        moved = 0.0
+        for cell in range(len(y)):
+            worth, steepness = _worth(y[cell], alpha)
+            step = (worth + value[cell] - price) / steepness
+            y[cell] += step
+            slope[cell] = steepness
+            moved += step * step
+        if moved < 1e-10:
+            return
+
+
+@vector_kernel
+def _spending(least: float, log_rival: Floats, y: Floats, slope: Floats) -> tuple[float, float]:
+    """The sum of the bids, and how fast it falls as log λ rises."""
+    spent = give = 0.0
+    for cell in range(len(y)):
+        bid = exp(min(log_rival[cell] + y[cell], 600.0))
+        spent += max(bid, least)
+        give += bid / slope[cell] if bid > least else 0.0
+    return spent, give
