@@ -1,0 +1,189 @@
+"""All the cells of a file that pass the filters, in the file's own units."""
+
+import re
+from array import array
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats
+from slice_env.files.columns import unit_of, words
+from slice_env.files.geojson import is_json, read_geojson
+from slice_env.files.layout import Sample, Schema, is_value
+from slice_env.files.ledger import Ledger, counted
+from slice_env.files.options import CellOptions
+from slice_env.files.positions import POSITIONS, read_positions, require_plain_metres, stated_units
+from slice_env.files.source import Source, quoted
+from slice_env.files.table import Block, read_table
+
+_RADIOS = {"2g": "gsm", "3g": "umts", "wcdma": "umts", "4g": "lte", "5g": "nr", "5gnr": "nr"}
+_OPENCELLID = {"radio": 0, "mcc": 1, "net": 2, "area": 3, "cell": 4, "lon": 6, "lat": 7}
+_IDENTITY = ("radio", "mcc", "net", "area", "cell")
+_PROPERTIES = ("azimuth", "power", "operator", *_IDENTITY)
+_DBM_OF_ONE = {"w": 30, "kw": 60, "mw": 0}
+_COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
+
+
+def _opencellid(names: list[str], sample: Sample) -> dict[str, int]:
+    """The columns of an export without its header, after an index column if there is one."""
+    for shift in () if names else (0, 1):
+        rows = [row[shift:] for row in sample if len(row) >= 8 + shift]
+        radios = [row for row in rows if _radio(row[0]) in {*_RADIOS.values(), "cdma", "nbiot"}]
+        if 2 * sum(is_value(row[6]) and is_value(row[7]) for row in radios) > len(rows):
+            return {role: at + shift for role, at in _OPENCELLID.items()}
+    return {}
+
+
+CELLS = Schema(
+    roles=("lat", "lon", "x", "y", "point", *_PROPERTIES),
+    needs=POSITIONS,
+    wanted="latitude and longitude, or x and y",
+    example="lat=1,lon=2",
+    guess=_opencellid,
+)
+
+
+@dataclass
+class CellRows:
+    """Columns of equal length: `x`, `y`, and if the file has them `azimuth`, `power`, `identity`."""
+
+    columns: dict[str, Floats]
+    degrees: bool
+
+
+def read_cell_rows(
+    source: Source, options: CellOptions, ledger: Ledger, *, identify: bool = False
+) -> CellRows:
+    """With `identify`, rows also get a hash of the codes that name a cell in its network."""
+    kept: dict[str, array[float]] = {}
+    units, seen = None, set[str]()
+    for block in _blocks(source, options, ledger):
+        units = stated_units(block, options.units)
+        x, y = read_positions(block, units)
+        columns = {"x": x, "y": y}
+        if "azimuth" in block.texts:
+            columns["azimuth"] = _azimuth_deg(block)
+        if "power" in block.texts:
+            columns["power"] = _power_dbm(block)
+        if identify and "cell" in block.texts and "net" in block.texts:
+            codes = zip(*(block.texts[r] for r in _IDENTITY if r in block.texts), strict=True)
+            columns["identity"] = np.fromiter(map(hash, codes), np.float64, len(x))
+        wanted = _of_network(block, options, seen) & _in_box(x, y, options, units == "degrees")
+        ledger.filtered += int(np.sum(block.usable & ~wanted))
+        for name, values in columns.items():
+            # These grow in place, where joining blocks at the end would need twice the memory.
+            kept.setdefault(name, array("d")).frombytes(values[block.usable & wanted].tobytes())
+    if not kept.get("x"):
+        raise _nothing_passes(options, ledger, seen) if ledger.filtered else ledger.nothing_usable()
+    rows = CellRows({name: np.frombuffer(kept[name]) for name in kept}, units == "degrees")
+    if units is None:
+        require_plain_metres(rows.columns["x"], rows.columns["y"], ledger)
+    ledger.understood["units"] = units or "metres"
+    return rows
+
+
+def _blocks(source: Source, options: CellOptions, ledger: Ledger) -> Iterator[Block]:
+    if is_json(source):
+        return read_geojson(source, _PROPERTIES, options, ledger)
+    return read_table(source, CELLS, options, ledger)
+
+
+def _azimuth_deg(block: Block) -> Floats:
+    azimuth = block.numbers("azimuth", angles=True)
+    if unit_of(block.names["azimuth"]) == "rad":
+        azimuth = np.degrees(azimuth.clip(-10, 10))
+    for row in np.flatnonzero(np.isnan(azimuth)).tolist():
+        if (point := block.texts["azimuth"][row].strip().lower()) in _COMPASS:
+            azimuth[row] = 45 * _COMPASS.index(point)
+    return _known(block, "azimuth", azimuth, abs(azimuth) <= 360, "an angle") % 360
+
+
+def _power_dbm(block: Block) -> Floats:
+    power, unit = block.numbers("power"), unit_of(block.names["power"])
+    if unit in _DBM_OF_ONE:
+        power = 10 * np.log10(np.where(power > 0, power, np.nan)) + _DBM_OF_ONE[unit]
+    power += 30 if unit == "dbw" else 0
+    return _known(block, "power", power, (power >= -30) & (power <= 90), "from -30 to 90 dBm")
+
+
+def _known(block: Block, role: str, values: Floats, sound: Flags, expected: str) -> Floats:
+    """`values`, with NaN where they are not `sound`. Only those that are not blank are reported."""
+    texts = block.texts[role]
+    odd = [row for row in np.flatnonzero(block.usable & ~sound).tolist() if texts[row].strip()]
+    block.ledger.mend(f"the {role} is not {expected}, and counts as unknown", block.lines[odd])
+    return np.where(sound, values, np.nan)
+
+
+@lru_cache(maxsize=4096)
+def _radio(text: str) -> str:
+    name = "".join(words(text))
+    return _RADIOS.get(name, name)
+
+
+@lru_cache(maxsize=4096)
+def _operator(text: str) -> str:
+    """One spelling for a name, or for codes: 310260, "310 260" and "310-260" are the same."""
+    parts = words(re.sub(r"\.0\b", "", text[:200]))
+    if not parts or not all(part.isdecimal() for part in parts):
+        return " ".join(parts)
+    if len(parts) == 1 and len(parts[0]) in (5, 6):
+        parts = [parts[0][:3], parts[0][3:]]
+    return "-".join(str(int(part)) for part in parts)
+
+
+def _of_network(block: Block, options: CellOptions, seen: set[str]) -> Flags:
+    """Which rows have the radio and operator asked for. `seen` gathers some that are there."""
+    texts, wanted = block.texts, np.ones(len(block.lines), dtype=bool)
+    if options.radio:
+        wanted &= _matches(block, "radio", [texts.get("radio")], options.radio, _radio, seen)
+    if options.operator:
+        codes = None
+        if "mcc" in texts and "net" in texts:
+            codes = list(map("-".join, zip(texts["mcc"], texts["net"], strict=True)))
+        columns = [codes, texts.get("operator"), texts.get("net")]
+        wanted &= _matches(block, "operator", columns, options.operator, _operator, seen)
+    return wanted
+
+
+def _matches(
+    block: Block,
+    option: str,
+    columns: list[list[str] | None],
+    asked: tuple[str, ...],
+    spell: Callable[[str], str],
+    seen: set[str],
+) -> Flags:
+    present = [column for column in columns if column]
+    if not present:
+        raise block.ledger.error(
+            f"{option} is set, but no column holds it. Leave it out, or name the column, "
+            f'as in columns = "{option}=3" (--columns).'
+        )
+    if len(seen) < 20:
+        seen.update(f"{option} {quoted(text)}" for text in sorted(set(present[0]))[:10])
+    spellings = set(map(spell, asked))
+    found = np.zeros(len(block.lines), dtype=bool)
+    for column in present:
+        good = {text for text in set(column) if spell(text) in spellings}
+        found |= np.fromiter(map(good.__contains__, column), bool, len(column))
+    return found
+
+
+def _in_box(x: Floats, y: Floats, options: CellOptions, degrees: bool) -> Flags:
+    if options.box is None:
+        return np.ones(len(x), dtype=bool)
+    west, south, east, north = (options.box[at] for at in ((1, 0, 3, 2) if degrees else range(4)))
+    across = (x >= west) | (x <= east) if west > east else (x >= west) & (x <= east)
+    return across & (y >= south) & (y <= north)
+
+
+def _nothing_passes(options: CellOptions, ledger: Ledger, seen: set[str]) -> Exception:
+    filters = options.model_dump(mode="json", include={"radio", "operator", "box"})
+    asked = " and ".join(f"{key} = {value}" for key, value in filters.items() if value)
+    hints = [f"It has {', '.join(sorted(seen))}."] if seen else []
+    hints += ["In degrees, a box is [south, west, north, east]."] if options.box else []
+    return ledger.error(
+        f"none of its {counted(ledger.filtered, 'cell')} has {asked}. {' '.join(hints)}"
+    )

@@ -1,0 +1,106 @@
+"""A cell map: the part of a user's file that a scenario plays on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slice_env.arrays import Floats
+from slice_env.files.cell_rows import CellRows, read_cell_rows
+from slice_env.files.crowding import densest, nearest, sort_out, z_order
+from slice_env.files.geometry import Origin
+from slice_env.files.ledger import Ledger
+from slice_env.files.options import CellOptions
+from slice_env.files.source import AnyPath, Source
+
+DEFAULT_COUNT = 57
+_FAR_M = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class CellMap:
+    """Cells around `origin`, nearest first."""
+
+    position_m: Floats
+    """(cells, 2): east and north of `origin`."""
+    azimuth_deg: Floats
+    """(cells,): clockwise from north, NaN where unknown."""
+    power_dbm: Floats
+    """(cells,): NaN where unknown."""
+    origin: Origin
+    ledger: Ledger
+
+
+def read_cells(path: AnyPath, options: CellOptions | None = None) -> CellMap:
+    """The `count` cells around `centre` or the densest spot, after filtering and merging.
+
+    Warns of rows that were skipped or merged.
+    """
+    options = options or CellOptions()
+    source = Source(path, options.encoding)
+    ledger = Ledger(source.name)
+    rows = read_cell_rows(source, options, ledger)
+    ledger.merged = merge_repeats(rows)
+    cells = choose_cells(rows, options, ledger)
+    ledger.warn()
+    return cells
+
+
+def merge_repeats(rows: CellRows) -> int:
+    """Put `rows` in Z-order, one to a position and azimuth, and count those that went.
+
+    Two such cells would only jam each other. The one that stays has the highest power.
+    """
+    columns = rows.columns
+    labels = [columns["azimuth"]] if "azimuth" in columns else []
+    order, starts = sort_out(z_order(columns["x"], columns["y"], rows.degrees), *labels)
+    repeats = len(order) - int(starts.sum())
+    for name in columns:
+        columns[name] = columns[name][order]
+    del order, labels
+    if repeats:
+        firsts = np.flatnonzero(starts)
+        for name in columns:
+            columns[name] = np.fmax.reduceat(columns[name], firsts)
+    return repeats
+
+
+def choose_cells(rows: CellRows, options: CellOptions, ledger: Ledger) -> CellMap:
+    """Cut the map that `options` ask for out of merged `rows`."""
+    x, y, count = rows.columns["x"], rows.columns["y"], options.count or DEFAULT_COUNT
+    if options.centre is None:
+        origin = densest(x, y, rows.degrees, count)
+    else:
+        origin = _given_centre(options.centre, rows.degrees, ledger)
+    chosen = nearest(x, y, origin, count)
+    position_m = origin.project(x[chosen], y[chosen])
+    distance_m = np.hypot(*position_m.T)
+    if distance_m[0] > _FAR_M:
+        first = chosen[0]
+        place = [float(y[first]), float(x[first])][:: 1 if rows.degrees else -1]
+        raise ledger.error(
+            f"centre is {distance_m[0] / 1000:,.0f} km from the nearest cell, which is at {place}. "
+            f"Give it as {'[latitude, longitude]' if rows.degrees else '[x, y] in metres'}."
+        )
+    if distance_m[-1] > _FAR_M:
+        ledger.assume(
+            f"The {len(chosen)} cells taken lie up to {distance_m[-1] / 1000:,.0f} km from the "
+            "centre. For one connected network, lower `count` or set `box`."
+        )
+    if options.count and len(chosen) < count:
+        ledger.assume(f"count is {count}, but there are only {len(chosen)} cells.")
+    azimuth_deg, power_dbm = (
+        rows.columns[name][chosen] if name in rows.columns else np.full(len(chosen), np.nan)
+        for name in ("azimuth", "power")
+    )
+    return CellMap(position_m, azimuth_deg, power_dbm, origin, ledger)
+
+
+def _given_centre(centre: tuple[float, ...], degrees: bool, ledger: Ledger) -> Origin:
+    if not degrees:
+        return Origin(centre[0], centre[1], False)
+    if abs(centre[0]) > 90 or abs(centre[1]) > 180:
+        raise ledger.error(
+            f"centre is {list(centre)}, but the map is in degrees, "
+            "so it must be [latitude, longitude]."
+        )
+    return Origin(centre[1], centre[0], True)

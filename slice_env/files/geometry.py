@@ -1,0 +1,82 @@
+"""Positions in degrees or metres, and the flat map in metres that both become.
+
+Throughout, x is east or longitude, and y is north or latitude.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slice_env.arrays import Floats
+
+_EQUATOR_RADIUS_M = 6378137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The point of a file that lies at (0, 0) on the map. In degrees, x is the longitude."""
+
+    x: float
+    y: float
+    degrees: bool
+
+    def project(self, x: Floats, y: Floats) -> Floats:
+        """Metres east and north of here, shape (points, 2).
+
+        Degrees are WGS 84, and keep their true distance and bearing from the origin.
+        """
+        if not self.degrees:
+            return np.column_stack([x - self.x, y - self.y])
+        from pyproj import Proj
+
+        flatten = Proj(proj="aeqd", lon_0=self.x, lat_0=self.y, ellps="WGS84")
+        # pyproj would take an array of one for a number.
+        return np.column_stack(flatten(np.append(x, self.x), np.append(y, self.y)))[:-1]
+
+
+def in_space(x: Floats, y: Floats, degrees: bool) -> Floats:
+    """Points in metres whose straight distances rank as distances on the ground do, anywhere."""
+    if not degrees:
+        return np.column_stack([x, y])
+    lon, lat = np.radians(x), np.radians(y)
+    sine = np.sin(lat)
+    normal = _EQUATOR_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
+    ring = normal * np.cos(lat)
+    height = normal * (1 - _ECCENTRICITY_SQUARED) * sine
+    return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), height])
+
+
+def _span(x: Floats, degrees: bool) -> tuple[float, float]:
+    """Least and most x. Longitudes run on past 180 where that makes the span shorter."""
+    low, high = float(x.min()), float(x.max())
+    if degrees and high - low > 180:
+        west, east = float(x[x >= 0].min()), float(x[x < 0].max()) + 360
+        if east - west < high - low:
+            return west, east
+    return low, high
+
+
+def middle(x: Floats, y: Floats, degrees: bool) -> Origin:
+    """The middle of the box around the points."""
+    across = sum(_span(x, degrees)) / 2
+    across -= 360 if degrees and across > 180 else 0
+    return Origin(across, float(y.min() + y.max()) / 2, degrees)
+
+
+def extent_m(x: Floats, y: Floats, degrees: bool) -> tuple[float, float]:
+    """Width and height of the box around the points, through its middle."""
+    west, east = _span(x, degrees)
+    south, north = float(y.min()), float(y.max())
+    if not degrees:
+        return east - west, north - south
+    ring_m = in_space(np.zeros(1), np.array([(south + north) / 2]), True)[0, 0]
+    height_m = Origin(0, south, True).project(np.zeros(1), np.array([north]))[0, 1]
+    return float(ring_m * np.radians(east - west)), float(height_m)
+
+
+def path_steps_m(x: Floats, y: Floats, degrees: bool) -> Floats:
+    """The distance on the ground from each point to the next."""
+    chord = np.linalg.norm(np.diff(in_space(x, y, degrees), axis=0), axis=1)
+    diameter = 2 * _EQUATOR_RADIUS_M
+    return diameter * np.arcsin(np.minimum(chord / diameter, 1)) if degrees else chord

@@ -1,0 +1,240 @@
+"""Working out a table's layout from its first lines: delimiter, header, and which column is which."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from itertools import islice
+
+from slice_env.files.columns import UNITS, candidates, words
+from slice_env.files.numbers import parse_number
+from slice_env.files.options import TableOptions
+from slice_env.files.rows import split_line
+from slice_env.files.source import Source, quoted
+
+MOST_COLUMNS = 2000
+MOST_TITLE_LINES = 100
+COMMENTS = ("#", "//", "```")
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+
+Sample = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns that a kind of table has."""
+
+    roles: tuple[str, ...]
+    needs: tuple[tuple[str, ...], ...]
+    """Sets of roles, any one of which makes a table usable. The first that is complete is used."""
+    wanted: str
+    example: str
+    guess: Callable[[list[str], Sample], dict[str, int]]
+    """The roles that the names (none without a header) and the first rows leave no doubt about."""
+
+    def met_by(self, roles: Collection[str]) -> tuple[str, ...]:
+        return next((need for need in self.needs if all(role in roles for role in need)), ())
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    first_line: int
+    """The line at which the data starts."""
+    width: int
+    names: list[str]
+    columns: dict[str, int]
+
+    def name_of(self, role: str) -> str:
+        return self.names[self.columns[role]] if self.names and role in self.columns else ""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A table's start, before its columns have roles."""
+
+    delimiter: str
+    first_line: int
+    names: list[str]
+    sample: Sample
+
+
+def is_value(text: str) -> bool:
+    """Whether a field is a number, a date or a time, and so no column's name."""
+    dated = re.search(r"\d[-/.:]\d|\d[ -]\w{3,9}[ ,-]+\d\d", text[:40]) and len(text) < 40
+    return bool(dated) or not math.isnan(parse_number(text))
+
+
+def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout:
+    shape = find_header(source, schema, options) or find_shape(source, options)
+    width = len(shape.names) or _usual_width(shape.sample)
+    if width > MOST_COLUMNS:
+        raise source.error(f"it has {width:,} columns, but the limit is {MOST_COLUMNS:,}.")
+    given = _given_columns(source, schema, options, shape.names, width)
+    free = ["" if at in given.values() else name for at, name in enumerate(shape.names)]
+    found = candidates(free, schema.roles) | {role: [at] for role, at in given.items()}
+    if shape.names or not given:
+        taken = {at for columns in found.values() for at in columns}
+        guessed = schema.guess(shape.names, shape.sample)
+        found = {role: [at] for role, at in guessed.items() if at not in taken} | found
+    need = schema.met_by(given) or schema.met_by(found)
+    if not need:
+        listed = ", ".join(map(quoted, (shape.names or shape.sample[0])[:20]))
+        seen = "Its columns are" if shape.names else "It has no header, and its first row is"
+        raise source.error(
+            f"cannot tell which columns hold {schema.wanted}. {seen} {listed}. "
+            f'Say which, by name or number, as in columns = "{schema.example}" (--columns).'
+        )
+    unused = {role for other in schema.needs for role in other} - {*need, *given}
+    found = {role: columns for role, columns in found.items() if role not in unused}
+    for role, columns in found.items():
+        if len({tuple(row[at : at + 1] and row[at] for row in shape.sample) for at in columns}) > 1:
+            both = " or ".join(f"{quoted(shape.names[at])} (column {at + 1})" for at in columns)
+            raise source.error(
+                f"{role} could be {both}. "
+                f'Say which, as in columns = "{role}={columns[0] + 1}" (--columns).'
+            )
+    chosen = {role: found[role][0] for role in schema.roles if role in found}
+    return Layout(shape.delimiter, shape.first_line, width, shape.names, chosen)
+
+
+def find_header(source: Source, schema: Schema, options: TableOptions) -> Shape | None:
+    """The table under the first line that names all the columns that `schema` needs."""
+    lines = _first_lines(source)
+    given = options.columns or {}
+    for at, (_, line) in enumerate(lines[:MOST_TITLE_LINES]):
+        for delimiter in _delimiters(source, options):
+            if delimiter not in line:
+                continue
+            names = split_line(line.lstrip("#%/ ") if line[0] in "#%/" else line, delimiter)
+            spelled = [words(name[:100]) for name in names[:MOST_COLUMNS]]
+            named = [role for role, name in given.items() if words(str(name)) in spelled]
+            named = [role for role in named if isinstance(given[role], str)]
+            if schema.met_by([*candidates(names[:MOST_COLUMNS], schema.roles), *named]):
+                shape = _under_header(lines[at:], names, delimiter)
+                if _heads_its_rows(shape):
+                    return shape
+    return None
+
+
+def find_shape(source: Source, options: TableOptions) -> Shape:
+    """The table that the lines' regularity shows, whatever its columns are called."""
+    lines = [entry for entry in _first_lines(source) if not entry[1].lstrip().startswith(COMMENTS)]
+    if not lines:
+        raise source.error("there is no usable row. It holds no data.")
+    splits = {d: [split_line(line, d) for _, line in lines] for d in _delimiters(source, options)}
+    delimiter = max(splits, key=lambda d: _regularity(splits[d]))
+    rows = splits[delimiter]
+    width = _usual_width(rows)
+    full = [at for at, row in enumerate(rows) if len(row) == width]
+    start = next((at for at in full if _holds_data(rows[at])), None)
+    if start is None:
+        return _under_header(lines[full[0] :], rows[full[0]], delimiter)
+    # Details of an export, such as "Rows,24", may be as wide as the table below them.
+    headers = [at for at in full[:12] if all(f.strip() and not is_value(f) for f in rows[at][1:])]
+    headers = [at for at in headers if not is_value(rows[at][0]) and not _are_units(rows[at])]
+    headers = [at for at in headers if at < start or not is_value(rows[start][0])]
+    if headers and len(rows[headers[-1]]) > 1:
+        return _under_header(lines[headers[-1] :], rows[headers[-1]], delimiter)
+    if start and abs(len(rows[start - 1]) - width) <= 1 < sum(map(bool, rows[start - 1])):
+        shape = _under_header(lines[start - 1 :], rows[start - 1], delimiter)
+        if not any(map(is_value, shape.names)) and len(shape.names) >= width:
+            return shape
+    while start and any(map(is_value, rows[start - 1][:1])):
+        start -= 1  # a damaged first row is data, to be reported, and no title
+    return Shape(delimiter, lines[start][0], [], rows[start:])
+
+
+def _first_lines(source: Source) -> list[tuple[int, str]]:
+    lines = source.head.split("\n")
+    numbered = (
+        (number, line)
+        for number, line in enumerate(lines[:-1] if len(source.head) > 2**16 else lines, 1)
+        if line.strip(' \t,;|"') and not re.fullmatch(r'"?sep=."?\s*', line)
+    )
+    return list(islice(numbered, 2 * MOST_TITLE_LINES)) or [(1, lines[0] or " ")]
+
+
+def _delimiters(source: Source, options: TableOptions) -> tuple[str, ...]:
+    declared = re.match(r'"?sep=([,;|\t])', source.head)
+    chosen = options.delimiter or (declared[1] if declared else None)
+    return (chosen,) if chosen else _DELIMITERS
+
+
+def _usual_width(rows: Sample) -> int:
+    widths = Counter(len(row) for row in rows if any(map(is_value, row[:20])))
+    widths = widths or Counter(map(len, rows))
+    return max(widths, key=lambda width: (widths[width], width))
+
+
+def _regularity(rows: Sample) -> int:
+    """2 if most rows have one width and hold values, 1 if some do, else 0."""
+    width = _usual_width(rows)
+    regular = sum(len(row) == width and _holds_data(row) for row in rows)
+    with_digits = sum(bool(re.search(r"\d", "".join(row))) for row in rows)
+    return 0 if width < 2 else 1 + (2 * regular > with_digits)
+
+
+def _holds_data(row: list[str]) -> bool:
+    return any(map(is_value, row[:50]))
+
+
+def _are_units(row: list[str]) -> bool:
+    said = [words(field) for field in row if field.strip()]
+    bracketed = all(re.fullmatch(r"\s*([(\[].*[)\]])?\s*", field) for field in row)
+    known = any(word in UNITS for field in said for word in field) or "°" in "".join(row)
+    return not re.search(r"\d", "".join(row)) and (bracketed or known)
+
+
+def _under_header(lines: list[tuple[int, str]], names: list[str], delimiter: str) -> Shape:
+    """The table whose header is the first of `lines`."""
+    names = [name.strip() for name in names]
+    below = [(number, line) for number, line in lines[1:] if not line.startswith(COMMENTS)]
+    sample = [split_line(line, delimiter) for _, line in below]
+    first_line = lines[0][0] + 1
+    if sample and len(sample[0]) == len(names) and _are_units(sample[0]):
+        names = [f"{name} ({unit})" for name, unit in zip(names, sample.pop(0), strict=True)]
+        first_line = below[0][0] + 1
+    # R writes the row numbers without a name above them.
+    if sample and all(len(row) == len(names) + 1 for row in sample):
+        index = [row[0].strip() for row in sample]
+        if index in ([str(n + base) for n in range(len(index))] for base in (0, 1)):
+            names = ["", *names] if any(row[-1].strip() for row in sample) else names
+    return Shape(delimiter, first_line, names, sample)
+
+
+def _heads_its_rows(shape: Shape) -> bool:
+    """Tell a header from a title that happens to mention the columns."""
+    rows = shape.sample
+    if sum(map(is_value, shape.names[:50])) * 2 > len(shape.names):
+        return False
+    if not rows:
+        return True
+    if shape.delimiter == " ":
+        return len(rows[0]) >= len(shape.names) and _holds_data(rows[0])
+    repeated = len(rows[0]) > 1 and not re.search(r"\d", "".join(rows[0]))
+    named_again = repeated and len(candidates(rows[0], ("lat", "lon", "x", "y", "time"))) > 0
+    return not named_again and any(len(row) > 1 for row in rows)
+
+
+def _given_columns(
+    source: Source, schema: Schema, options: TableOptions, names: list[str], width: int
+) -> dict[str, int]:
+    given = {}
+    for role, column in (options.columns or {}).items():
+        if role not in schema.roles:
+            raise source.error(f"columns has {role}, but may have {', '.join(schema.roles)}.")
+        if isinstance(column, int):
+            if not 1 <= column <= width:
+                raise source.error(f"columns has {role}={column}, but they run from 1 to {width}.")
+            given[role] = column - 1
+            continue
+        matches = [at for at, name in enumerate(names) if words(name) == words(column)]
+        if not matches:
+            known = ", ".join(map(quoted, names[:20])) or "unnamed, so give a number"
+            raise source.error(f"there is no column {quoted(column)}. The columns are {known}.")
+        given[role] = names.index(column) if column in names else matches[0]
+    if len(set(given.values())) < len(given):
+        raise source.error("columns gives one column two roles.")
+    return given

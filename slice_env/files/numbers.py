@@ -1,0 +1,129 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from slice_env.arrays import Floats, Ints
+from slice_env.files.ledger import Ledger
+from slice_env.files.source import quoted
+
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
+_PLAIN = re.compile(r"[-+]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][-+]?\d+)?")
+_ANGLE = re.compile(
+    r"([NSEW]?) ?(-?)(\d+(?:[.,]\d+)?) ?(?:[°o:d ] ?(?:(\d+(?:[.,]\d+)?) ?['\u2032: ]? ?"
+    r"(?:(?<=['\u2032: ])(\d+(?:[.,]\d+)?) ?(?:\"|''|\u2032\u2032)?)?)?)? ?([NSEW]?)"
+)
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\0": None})
+
+
+def _tidy(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text[:100]).translate(_SIGNS).strip()
+    text = text.removeprefix("'").removesuffix("%").strip()
+    if text.startswith("(") and text.endswith(")"):
+        return "-" + text[1:-1]
+    return "-" + text[:-1] if text.endswith("-") else text
+
+
+def parse_number(text: str, decimal: str = ".") -> float:
+    """The value of `text`, or NaN. `decimal` decides only what reads both ways, like 1,234."""
+    text = _tidy(text)
+    if _EITHER_WAY.fullmatch(text) and decimal not in text:
+        return float(text[:-4] + text[-3:])
+    if _PLAIN.fullmatch(text):
+        return float(text.replace(",", "."))
+    if grouped := _GROUPED.fullmatch(text):
+        return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
+    return math.nan
+
+
+def parse_angle(text: str) -> float:
+    """Degrees from 37.8, 37.8 S or 37°48'54"S, or NaN. No angle has thousands."""
+    text = _tidy(text)
+    if _PLAIN.fullmatch(text):
+        return float(text.replace(",", "."))
+    found = _ANGLE.fullmatch(text)
+    if not found:
+        return math.nan
+    whole, minutes, seconds = (
+        float((part or "0").replace(",", ".")) for part in found.groups()[2:5]
+    )
+    if minutes >= 60 or seconds > 60:
+        return math.nan
+    sign = -1 if found[2] or (found[1] or found[6]) in ("S", "W") else 1
+    return sign * (whole + minutes / 60 + seconds / 3600)
+
+
+def _decimal_shown(text: str) -> str | None:
+    """The decimal mark that `text` proves, if any."""
+    if _EITHER_WAY.fullmatch(text):
+        return None
+    if plain := _PLAIN.fullmatch(text):
+        return plain[1] or plain[2]
+    if grouped := _GROUPED.fullmatch(text):
+        return grouped[3] or {",": ".", ".": ","}.get(grouped[2])
+    return None
+
+
+class Numbers:
+    """Reads the numbers of one file, and learns its decimal mark from them."""
+
+    def __init__(self, ledger: Ledger, decimal: str | None, delimiter: str = ",") -> None:
+        self._ledger = ledger
+        self._decimal = decimal
+        self._delimiter = delimiter
+
+    def learn(self, columns: Sequence[list[str]]) -> None:
+        """Take the decimal mark from the first of `columns`' values that proves one."""
+        for texts in columns:
+            if self._decimal is None and re.search("[.,]", "".join(texts)):
+                self._decimal = next(filter(None, (_decimal_shown(_tidy(t)) for t in texts)), None)
+
+    def read(self, texts: list[str], lines: Ints, *, angles: bool = False) -> Floats:
+        """The values of `texts`, with NaN for what is not a finite number."""
+        joined = "\n".join(texts)
+        decimal = "." if angles else self._decimal or self._presume(texts, joined, lines)
+        quick = texts
+        if "," in joined and (angles or decimal == ",") and joined.count("\n") < len(texts):
+            quick = joined.replace(",", ".").split("\n")
+        values = _floats(quick)
+        doubtful = np.isnan(values) | ((decimal == "," and "." in joined) or "_" in joined)
+        for row in np.flatnonzero(doubtful).tolist():
+            if text := texts[row]:
+                values[row] = parse_angle(text) if angles else parse_number(text, decimal)
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def _presume(self, texts: list[str], joined: str, lines: Ints) -> str:
+        """The decimal mark while no value has proved one. Semicolons suggest a comma."""
+        usual, other = (",", ".") if self._delimiter == ";" else (".", ",")
+        if other not in joined:
+            return usual
+        if other == "." and usual not in joined and all("." in text for text in texts):
+            return "."
+        for text, line in zip(texts, lines, strict=True):
+            if other in text and _EITHER_WAY.fullmatch(_tidy(text)):
+                raise self._ledger.error(
+                    f"{self._ledger.place} {line} has {quoted(text)}, where the mark could be "
+                    'a decimal one or set off thousands. Set decimal = "." or "," (--decimal).'
+                )
+        return usual
+
+
+def _floats(texts: list[str]) -> Floats:
+    try:
+        return np.fromiter(map(float, texts), np.float64, len(texts))
+    except ValueError:
+        return np.fromiter(map(float_or_nan, texts), np.float64, len(texts))
+
+
+def float_or_nan(text: str) -> float:
+    """The value of a number that a program wrote."""
+    try:
+        return float(text) if text else math.nan
+    except ValueError:
+        return math.nan

@@ -1,0 +1,132 @@
+"""The options of the readers. They are keys of a scenario, and flags of `slice-env inspect`."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from slice_env.files.columns import ROLES, role_called
+from slice_env.files.encoding import is_text_encoding
+from slice_env.settings import Number, PositiveCount, Settings, suggest
+
+_SYNONYMS = {
+    "meters": "metres", "m": "metres", "deg": "degrees",
+    "comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ",
+    "seconds": "s", "minutes": "min", "hours": "h", "days": "d",
+}  # fmt: skip
+
+
+def _keyword(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    word = value.strip().lower() or value or "tab"  # a scenario's texts arrive trimmed
+    return _SYNONYMS.get(word, word)
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",")]
+    return [value] if isinstance(value, int | float) else value
+
+
+def _names(value: Any) -> Any:
+    value = _listed(value)
+    return [str(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+_Keyword = BeforeValidator(_keyword)
+_Names = Annotated[tuple[str, ...], BeforeValidator(_names), Field(min_length=1)]
+_Coordinates = Annotated[
+    tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], BeforeValidator(_listed)
+]
+
+
+class TableOptions(Settings):
+    """What settles a table that could be read in more than one way."""
+
+    encoding: str | None = None
+    delimiter: Annotated[Literal[",", ";", "\t", "|", " "], _Keyword] | None = None
+    decimal: Annotated[Literal[".", ","], _Keyword] | None = None
+    columns: dict[str, str | int] | None = None
+    """For each role, such as `lat`, the column's name or its number from 1."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is not None and not is_text_encoding(name):
+            raise ValueError(f"is {name!r}, but must be an encoding such as utf-8 or cp1252")
+        return name
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _by_role(cls, value: Any) -> Any:
+        """Also take "lat=Y,lon=3", and the roles in the file's order: "time,-,x,y"."""
+        value = _names(value)
+        if isinstance(value, list):
+            pairs = [item.partition("=") for item in value]
+            value = {role: column or at for at, (role, _, column) in enumerate(pairs, 1)}
+        if not isinstance(value, dict):
+            return value
+        columns = {}
+        for spelling, column in value.items():
+            if not str(spelling).strip(" -_"):
+                continue
+            role = role_called(str(spelling))
+            if role is None:
+                raise ValueError(f"has the unknown role {spelling!r}. {suggest(spelling, ROLES)}")
+            text = str(column).strip()
+            columns[role] = int(text) if re.fullmatch(r"[0-9]{1,6}", text) else text
+        return columns
+
+
+class PositionOptions(TableOptions):
+    units: Annotated[Literal["metres", "degrees"], _Keyword] | None = None
+    """What x and y are in. In degrees, x is the longitude."""
+
+
+class TimeOptions(TableOptions):
+    date_order: Annotated[Literal["day-first", "month-first"], _Keyword] | None = None
+    time_unit: Annotated[Literal["ns", "us", "ms", "s", "min", "h", "d"], _Keyword] | None = None
+    """The unit of times that are plain numbers."""
+
+
+class CellOptions(PositionOptions):
+    """How to read a cell map, and which of its cells to take."""
+
+    radio: _Names | None = None
+    operator: _Names | None = None
+    """Names, or network codes: "310-260", or 260 in any country."""
+    box: _Coordinates | None = None
+    """[south, west, north, east] in degrees, or [least x, least y, most x, most y] in metres."""
+    centre: _Coordinates | None = None
+    """[latitude, longitude] in degrees, or [x, y] in metres. By default, the densest spot."""
+    count: PositiveCount | None = None
+    """How many cells to take around the centre. By default, 57."""
+
+    @field_validator("box")
+    @classmethod
+    def _two_corners(cls, box: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if box is not None and (len(box) != 4 or box[0] > box[2]):
+            raise ValueError(
+                f"is {list(box)}, but must be [south, west, north, east] in degrees, "
+                "or [least x, least y, most x, most y] in metres"
+            )
+        return box
+
+    @field_validator("centre")
+    @classmethod
+    def _one_point(cls, centre: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if centre is not None and len(centre) != 2:
+            raise ValueError(f"is {list(centre)}, but must be [latitude, longitude] or [x, y]")
+        return centre
+
+
+class TraceOptions(PositionOptions, TimeOptions):
+    """How to read a mobility trace."""
+
+    dimensions: Literal[2, 3] | None = None
+    """Whether a BonnMotion waypoint has a height."""
+
+
+class LoadOptions(TimeOptions):
+    """How to read a load profile."""

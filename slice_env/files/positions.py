@@ -1,0 +1,61 @@
+"""The position columns of a table, for cell maps and traces alike."""
+
+import re
+
+import numpy as np
+
+from slice_env.arrays import Floats
+from slice_env.files.columns import unit_of
+from slice_env.files.ledger import Ledger
+from slice_env.files.table import Block
+
+POSITIONS = (("lat", "lon"), ("x", "y"), ("point",))
+MOST_METRES = 1e8
+_METRES_IN = {"metres": 1.0, "km": 1000.0, "ft": 0.3048}
+_POINT = re.compile(r"(?i)point\s*z?\s*\(\s*(\S+)\s+([^\s)]+)")
+
+
+def stated_units(block: Block, option: str | None) -> str | None:
+    """Whether the options or the column names say "degrees" or "metres"."""
+    if "lat" in block.texts:
+        return "degrees"
+    unit = unit_of(block.names.get("x", ""))
+    return option or ("metres" if unit in _METRES_IN else unit if unit == "degrees" else None)
+
+
+def read_positions(block: Block, units: str | None) -> tuple[Floats, Floats]:
+    """Each row's x and y. Rows that have no possible position are skipped."""
+    if "point" in block.texts:
+        points = [_POINT.search(text) for text in block.texts["point"]]
+        block.texts["x"] = [point[1] if point else "" for point in points]
+        block.texts["y"] = [point[2] if point else "" for point in points]
+    roles = ("lon", "lat") if "lat" in block.texts else ("x", "y")
+    x, y = (block.numbers(role, angles=units == "degrees") for role in roles)
+    block.skip(np.isnan(x) | np.isnan(y), "the position is missing or not a number")
+    block.skip((abs(x) > MOST_METRES) | (abs(y) > MOST_METRES), "the position is not on Earth")
+    x[~block.usable] = y[~block.usable] = 0
+    if units != "degrees":
+        scale = _METRES_IN.get(unit_of(block.names.get("x", "")) or "", 1.0)
+        return x * scale, y * scale
+    block.skip(abs(y) > 90, "the latitude is beyond 90; if the columns are swapped, set `columns`")
+    block.skip((x < -180) | (x > 360), "the longitude is beyond 180")
+    block.skip((x == 0) & (y == 0), "latitude and longitude are both 0, which stands for unknown")
+    return np.where(x > 180, x - 360, x), y
+
+
+def could_be_degrees(x: Floats, y: Floats) -> bool:
+    """Whether unlabelled x and y are in the range of degrees, and too close together for metres."""
+    if max(abs(x).max(), abs(y).max()) > 180:
+        return False
+    span = max(np.ptp(x), np.ptp(y))
+    finer_than_millimetres = bool(np.any(abs(x - x.round(3)) > 1e-9))
+    return bool(0 < span < 1) or (bool(span < 20) and finer_than_millimetres)
+
+
+def require_plain_metres(x: Floats, y: Floats, ledger: Ledger) -> None:
+    if could_be_degrees(x, y):
+        raise ledger.error(
+            f"x and y, such as {x[0]:.8g} and {y[0]:.8g}, could be degrees or metres. Set "
+            'units = "metres", or "degrees" if x is the longitude (--units). '
+            "If x is the latitude, name lat and lon in `columns` (--columns)."
+        )

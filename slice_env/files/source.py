@@ -1,0 +1,185 @@
+"""A user's file as a stream of text: unpacked, decoded, with plain line ends, within limits."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+from slice_env.errors import InputError
+from slice_env.files.encoding import guess_code_page, marked_encoding
+
+AnyPath = str | PathLike[str]
+
+MB = 2**20
+MOST_BYTES = 8192 * MB
+MOST_LINE_BYTES = 32 * MB
+MOST_PACKING = 200
+"""Real tables pack about 5 to 1. Beyond `_ANY_PACKING_BYTES`, more than this is a bomb."""
+_ANY_PACKING_BYTES = 64 * MB
+_CHUNK_BYTES = 2**18
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"BZh91AY": "packed with bzip2. Unpack it, or pack it with gzip",
+    b"\xfd7zXZ": "packed with xz. Unpack it, or pack it with gzip",
+    b"\x28\xb5\x2f\xfd": "packed with zstd. Unpack it, or pack it with gzip",
+    b"\x1f\x8b": "packed twice. Unpack it once",
+    b"PAR1": "a Parquet file. Save it as CSV",
+    b"%PDF": "a PDF. Give the data as text, such as CSV",
+}
+
+
+class Source:
+    """One file, which can be read from its start any number of times."""
+
+    def __init__(
+        self, path: AnyPath, encoding: str | None = None, most_bytes: int = MOST_BYTES
+    ) -> None:
+        self.path = Path(path)
+        self.name = printable(str(path))
+        self.encoding = encoding or "utf-8"
+        self.guessed = False
+        """Whether `encoding` is a code page that nothing but the text itself suggests."""
+        self._given = encoding is not None
+        self._most_bytes = most_bytes
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{f', line {line}' if line else ''}: {problem}")
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, enough to tell its format. The last line may be cut short."""
+        with closing(self.chunks()) as chunks:
+            text = next(chunks, "")
+            if not text.strip() and not any(chunk.strip() for chunk in chunks):
+                raise self.error("the file is empty.")
+        return text
+
+    def text(self) -> str:
+        return "".join(self.chunks())
+
+    def passages(self) -> Iterator[tuple[int, str]]:
+        """Runs of whole lines, each line ended, with the number of the first."""
+        line, rest = 1, ""
+        for chunk in self.chunks():
+            cut = chunk.rfind("\n") + 1
+            if cut:
+                yield line, rest + chunk[:cut]
+                line, rest = line + chunk.count("\n"), ""
+            rest += chunk[cut:]
+            if len(rest) > MOST_LINE_BYTES:
+                raise self.error(f"the line is over the limit of {MOST_LINE_BYTES // MB} MB.", line)
+        if rest:
+            yield line, rest + "\n"
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, trimmed and numbered from 1."""
+        for first, passage in self.passages():
+            for number, line in enumerate(passage.split("\n"), first):
+                if text := line.strip():
+                    yield number, text
+
+    def chunks(self) -> Generator[str, None, None]:
+        """The text in pieces of any length."""
+        line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+        decoder, all_ascii = None, True
+        for data in self._bytes():
+            decoder = decoder or self._first_decoder(data)
+            try:
+                text = decoder.decode(data)
+            except UnicodeError:
+                if self._given:
+                    raise self.error(
+                        f"the text is not in {self.encoding}. Correct `encoding`, or leave it out."
+                    ) from None
+                data = decoder.getstate()[0] + data
+                decoder = self._second_decoder(data, all_ascii)
+                text = decoder.decode(data)
+            all_ascii = all_ascii and text.isascii()
+            yield line_ends.decode(text.replace("\ufeff", ""))
+        cut_short = "\ufffd" if decoder and decoder.getstate()[0] else ""
+        yield line_ends.decode(cut_short, final=True)
+
+    def _first_decoder(self, start: bytes) -> codecs.IncrementalDecoder:
+        for mark, what in _NOT_TEXT.items():
+            if start.startswith(mark):
+                raise self.error(f"this is {what}.")
+        if not self._given:
+            self.encoding = marked_encoding(start) or "utf-8"
+        controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", start[:4000]))
+        wide = re.search("16|32$", self.encoding) and self.encoding.lower().startswith("u")
+        if controls > 2 + len(start[:4000]) / 20 and not wide:
+            raise self.error("this is not a text file.")
+        return codecs.getincrementaldecoder(self.encoding)()
+
+    def _second_decoder(self, data: bytes, all_ascii: bool) -> codecs.IncrementalDecoder:
+        """What reads on where decoding failed: a code page, unless the fault is a stray byte."""
+        if self.encoding == "utf-8":
+            text = data.decode("utf-8", "replace")
+            faults = text.count("\ufffd")
+            if all_ascii and len(re.findall(r"[^\x00-\x7f]", text)) - faults < 2 * faults:
+                self.encoding = guess_code_page(data)
+        self.guessed = True
+        return codecs.getincrementaldecoder(self.encoding)("replace")
+
+    def _bytes(self) -> Iterator[bytes]:
+        try:
+            if self.path.is_dir():
+                raise self.error("this is a folder, but a file is needed.")
+            if self.path.exists() and not self.path.is_file():
+                raise self.error("this is a pipe or a device. Save the data to a file first.")
+            with self.path.open("rb") as file:
+                if file.peek(2).startswith(b"\x1f\x8b"):
+                    yield from self._unpack(file)
+                else:
+                    self._check_size(self.path.stat().st_size)
+                    yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
+        except InputError:
+            raise
+        except (FileNotFoundError, NotADirectoryError):
+            raise self.error("there is no such file. Check the path.") from None
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise self.error("the gzip data is damaged or cut short. Fetch it again.") from None
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise self.error(f"the file cannot be read ({reason}).") from None
+
+    def _unpack(self, file: io.BufferedReader) -> Iterator[bytes]:
+        # Unpacking is far quicker than parsing, so a dry run of the start finds a bomb at once.
+        for _ in self._inflate(file):
+            if file.tell() > _ANY_PACKING_BYTES / MOST_PACKING:
+                break
+        file.seek(0)
+        yield from self._inflate(file)
+
+    def _inflate(self, file: io.BufferedReader) -> Iterator[bytes]:
+        with gzip.GzipFile(fileobj=file) as unpacked:
+            while data := unpacked.read(_CHUNK_BYTES):
+                self._check_size(unpacked.tell())
+                if unpacked.tell() > max(_ANY_PACKING_BYTES, MOST_PACKING * file.tell()):
+                    raise self.error(
+                        f"it unpacks to over {MOST_PACKING} times its size, which is the limit. "
+                        "If it is real data, unpack it first."
+                    )
+                yield data
+
+    def _check_size(self, size: int) -> None:
+        if size > self._most_bytes:
+            raise self.error(f"it is larger than the limit of {self._most_bytes // MB:,} MB.")
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot steer a terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def quoted(text: str) -> str:
+    """A piece of a user's file, short and safe enough for a message."""
+    text = text.strip()
+    return f'"{printable(text[:60])}{"..." if len(text) > 60 else ""}"'

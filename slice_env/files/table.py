@@ -1,0 +1,136 @@
+"""The one table reader: streams the columns that a schema asks for, a block of rows at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.files.layout import COMMENTS, Layout, Schema, find_layout
+from slice_env.files.ledger import Ledger
+from slice_env.files.numbers import Numbers
+from slice_env.files.options import TableOptions
+from slice_env.files.rows import split_lines
+from slice_env.files.source import Source, printable
+
+MOST_ROWS = 100_000_000
+_MEASURES = ("lat", "lon", "x", "y", "power", "azimuth", "traffic")
+_DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+
+
+@dataclass
+class Block:
+    """Some rows of a table: their line numbers, and the text of each role's column."""
+
+    lines: Ints
+    texts: dict[str, list[str]]
+    names: dict[str, str]
+    """Each role's column name, which may give a unit."""
+    reader: Numbers
+    ledger: Ledger
+
+    def __post_init__(self) -> None:
+        self.usable: Flags = np.ones(len(self.lines), dtype=bool)
+        self.reader.learn([self.texts[role] for role in _MEASURES if role in self.texts])
+
+    def numbers(self, role: str, *, angles: bool = False) -> Floats:
+        return self.reader.read(self.texts[role], self.lines, angles=angles)
+
+    def skip(self, rows: Flags, reason: str) -> None:
+        """Give up on `rows`. A row is counted once, under the first reason found."""
+        self.ledger.skip(reason, self.lines[rows & self.usable])
+        self.usable &= ~rows
+
+
+def read_table(
+    source: Source, schema: Schema, options: TableOptions, ledger: Ledger
+) -> Iterator[Block]:
+    """Every row below the header that is not blank is in a block, or skipped in `ledger`."""
+    layout = find_layout(source, schema, options)
+    _describe(layout, ledger)
+    reader = Numbers(ledger, options.decimal, layout.delimiter)
+    names = {role: layout.name_of(role) for role in layout.columns}
+    for lines, texts in _columns(source, layout, ledger):
+        if len(lines):
+            if lines[-1] > MOST_ROWS:
+                raise source.error(f"it has more rows than the limit of {MOST_ROWS:,}.")
+            yield Block(lines, texts, names, reader, ledger)
+    ledger.understood["encoding"] = source.encoding + (" (a guess)" if source.guessed else "")
+
+
+def _describe(layout: Layout, ledger: Ledger) -> None:
+    ledger.understood["format"] = (
+        f"table with {_DELIMITER_NAMES[layout.delimiter]} and "
+        f"{'a' if layout.names else 'no'} header, data from line {layout.first_line}"
+    )
+    ledger.understood["columns"] = ", ".join(
+        f"{role}={printable(layout.name_of(role)) or at + 1}" for role, at in layout.columns.items()
+    )
+
+
+def _columns(
+    source: Source, layout: Layout, ledger: Ledger
+) -> Iterator[tuple[Ints, dict[str, list[str]]]]:
+    unfinished = ""
+    first = 1
+    for first, passage in source.passages():
+        if first < layout.first_line:
+            passage = passage.split("\n", layout.first_line - first)[-1]
+            first = layout.first_line
+        first -= unfinished.count("\n")
+        passage, unfinished = unfinished + passage, ""
+        if regular := _split_regular(passage, first, layout):
+            yield regular
+        elif not passage.isspace():
+            lines, texts, unfinished = _split_any(passage, first, layout, ledger, more=True)
+            first += passage.count("\n") - unfinished.count("\n")
+            yield lines, texts
+    if unfinished:
+        yield _split_any(unfinished, first, layout, ledger, more=False)[:2]
+
+
+def _split_regular(
+    passage: str, first: int, layout: Layout
+) -> tuple[Ints, dict[str, list[str]]] | None:
+    """Split a passage in one go, if it has only full rows and no quotes or comments."""
+    delimiter, stride = layout.delimiter, layout.width + 1
+    if any(mark in passage for mark in ('"', *COMMENTS)):
+        return None
+    count = passage.count("\n")
+    fields = passage.replace("\n", f'{delimiter}"{delimiter}').split(
+        None if delimiter == " " else delimiter
+    )
+    ends = fields[layout.width :: stride]
+    if len(ends) != count or ends.count('"') != count:
+        return None
+    texts = {role: fields[at : count * stride : stride] for role, at in layout.columns.items()}
+    if not any(all(map(str.strip, column)) for column in texts.values()):
+        return None  # some row may be blank
+    return np.arange(first, first + count), texts
+
+
+def _split_any(
+    passage: str, first: int, layout: Layout, ledger: Ledger, *, more: bool
+) -> tuple[Ints, dict[str, list[str]], str]:
+    """Split a passage row by row. Also returns the text of a last row that is unfinished."""
+    lines = passage.split("\n")[:-1]
+    numbers, rows, too_wide, unfinished = [], [], [], ""
+    for at, fields in split_lines(lines, layout.delimiter, more=more):
+        if fields is None:
+            unfinished = "\n".join(lines[at:]) + "\n"
+        elif not "".join(fields).strip(" \t\xa0\x1a\0") or _is_comment(lines[at], fields, layout):
+            continue
+        elif len(fields) > layout.width and "".join(fields[layout.width :]).strip():
+            too_wide.append(first + at)
+        else:
+            numbers.append(first + at)
+            rows.append(fields + [""] * (layout.width - len(fields)))
+    ledger.skip(f"more fields than the table's {layout.width} columns", too_wide)
+    texts = {role: [row[at] for row in rows] for role, at in layout.columns.items()}
+    return np.array(numbers, dtype=np.int64), texts, unfinished
+
+
+def _is_comment(line: str, fields: list[str], layout: Layout) -> bool:
+    """A full row that starts with "#12" or "#N/A" is data, and is used or reported as such."""
+    line = line.lstrip()
+    return line.startswith(COMMENTS) and (len(fields) != layout.width or line[1:2].isspace())
