@@ -1,0 +1,47 @@
+"""How a cell is split among the users associated with it.
+
+Kernels describe users by candidate lists: `cell` and `peak_rate` have shape (candidates, users),
+strongest first, with a peak rate of 0 where a list is shorter. An association is a `choice`,
+shape (users,): the row of each user's cell in its list, or `NOWHERE` if the user is absent.
+"""
+
+import numpy as np
+
+from slice_env.arrays import Floats, Ints
+from slice_env.compiled import kernel
+
+NOWHERE = -1
+
+LEAST_GAIN = 1e-10
+"""The relative gain that is worth a move. Anything less may be rounding."""
+
+
+@kernel
+def sum_loads(cell: Ints, weight: Floats, choice: Ints, load: Floats) -> None:
+    """Fill `load`, shape (cells,), with the total weight of each cell's users."""
+    for place in range(load.size):
+        load[place] = 0.0
+    for user in range(choice.size):
+        if choice[user] != NOWHERE:
+            load[cell[choice[user], user]] += weight[user]
+
+
+@kernel
+def mora_rates(cell: Ints, peak_rate: Floats, weight: Floats, choice: Ints, cells: int) -> Floats:
+    """Each user's rate when cells are split in proportion to weights: r = c w / load."""
+    load, rate = np.empty(cells), np.zeros(choice.size)
+    sum_loads(cell, weight, choice, load)
+    for user in range(choice.size):
+        row = choice[user]
+        if row != NOWHERE:
+            rate[user] = peak_rate[row, user] * weight[user] / load[cell[row, user]]
+    return rate
+
+
+def private_cells(cell: Ints, peak_rate: Floats, owner: Ints, share: Floats) -> tuple[Ints, Floats]:
+    """Candidate lists under static slicing, where `owner` is each user's slice.
+
+    A fixed fraction of a cell is a slower cell that only one slice can reach. Slice o's part of
+    cell b gets the number b × slices + o, and every algorithm then applies as it is.
+    """
+    return cell * share.size + owner, peak_rate * share[owner]

@@ -1,0 +1,64 @@
+"""`slice-env solve` for user association."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from slice_env.games.association import methods
+from slice_env.games.association.events import DEFAULT_LIMIT, HIGHEST_LIMIT
+from slice_env.games.association.network import Association, Network
+from slice_env.games.case import Answer, BaseCase
+from slice_env.settings import Count, NonNegative, Positive, Whole
+
+
+class Case(BaseCase):
+    game: Literal["association"]
+    share: list[Positive]
+    slice: list[Count]
+    peak_rate: list[list[NonNegative]]
+    priority: list[Positive] | None = None
+    cell: list[Count] | None = None
+    max_reassociations: Annotated[Whole, Field(ge=0, le=HIGHEST_LIMIT)] = DEFAULT_LIMIT
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.share, self.slice, self.peak_rate, priority=self.priority)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        network = self.network
+        if self.cell is not None:
+            network.evaluate(self.cell)
+        return self
+
+
+def _answer(found: Association) -> Answer:
+    return found._asdict()
+
+
+def _centralized(case: Case, max_rounds: int | None) -> Answer:
+    found, bound = methods.centralized_with_bound(case.network)
+    return _answer(found) | {"upper_bound": bound}
+
+
+def _static_greedy(case: Case, max_rounds: int | None) -> Answer:
+    network = case.network
+    # The start, in the numbering of `private_cells`.
+    start = None if case.cell is None else np.multiply(case.cell, len(case.share)) + network.slice
+    settle = partial(methods.greedy, start=start, max_moves=max_rounds)
+    return _answer(methods.static_slicing(network, settle))
+
+
+METHODS: dict[str, Callable[[Case, int | None], Answer]] = {
+    "greedy": lambda case, cap: _answer(methods.greedy(case.network, case.cell, cap)),
+    "largest-gain": lambda case, cap: _answer(methods.largest_gain(case.network, case.cell, cap)),
+    "gllg": lambda case, _: _answer(methods.gllg(case.network, case.max_reassociations)),
+    "centralized": _centralized,
+    "exact": lambda case, _: _answer(methods.exact(case.network)),
+    "strongest": lambda case, _: _answer(methods.strongest(case.network)),
+    "static": lambda case, _: _answer(methods.static_slicing(case.network)),
+    "static-greedy": _static_greedy,
+}

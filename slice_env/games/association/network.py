@@ -1,0 +1,170 @@
+"""A checked instance of the multi-operator resource allocation (MORA) problem."""
+
+from collections.abc import Sized
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.errors import InputError
+from slice_env.games.association.allocation import mora_rates
+
+LOWEST_RATE, HIGHEST_RATE = 1e-100, 1e100
+_WIDEST_RATIO = 1e12  # Between shares or priorities. Beyond it, the least is lost in a sum.
+_MOST_CELLS = 10**7
+
+
+class Association(NamedTuple):
+    """Each user's `cell` and `rate`, and the network `utility` Σ w log r.
+
+    `moves` counts reassociations. `converged` is false if their cap cut the method short.
+    """
+
+    cell: Ints
+    rate: Floats
+    utility: float
+    moves: int = 0
+    converged: bool = True
+
+
+class Network:
+    """Slices, their users, and the cells that each user can reach.
+
+    `share` runs over slices and is normalised. `slice` gives each user's slice. `peak_rate` is
+    users × cells, with 0 where a cell is out of reach; or it is users × candidates, and
+    `candidates`, of the same shape, names the cell of each entry. A slice's share is divided among
+    its users by `priority`, equally by default, and gives their `weight`.
+
+    The attributes `candidates` and `peak_rate` are the kernels' lists: a column for each user,
+    strongest cell first.
+    """
+
+    def __init__(
+        self,
+        share: ArrayLike,
+        slice: ArrayLike,
+        peak_rate: ArrayLike,
+        *,
+        candidates: ArrayLike | None = None,
+        priority: ArrayLike | None = None,
+    ) -> None:
+        self.share, self.slice = checked_slices(share, slice)
+        users = self.slice.size
+        rates = _checked_rates(peak_rate, users)
+        if candidates is None:
+            cell, self.cells = np.broadcast_to(np.arange(rates.shape[1]), rates.shape), len(rates.T)
+        else:
+            cell = _checked_candidates(candidates, rates)
+            self.cells = int(cell.max(initial=0)) + 1
+        longest = np.count_nonzero(rates, axis=1).max(initial=1)
+        order = np.argsort(-rates, axis=1, kind="stable")[:, :longest]
+        self.candidates: Ints = np.take_along_axis(cell, order, axis=1).T.copy()
+        self.peak_rate: Floats = np.take_along_axis(rates, order, axis=1).T.copy()
+        part = np.ones(users) if priority is None else _proportions("priority", priority)
+        _require_one_each("priority", part, users)
+        total = np.bincount(self.slice, part, self.share.size)
+        self.weight: Floats = self.share[self.slice] * part / total[self.slice]
+
+    def evaluate(self, cell: ArrayLike) -> Association:
+        """The rates and utility when each user is served by the given `cell`."""
+        return self._outcome(self._choice(cell))
+
+    def _choice(self, cell: ArrayLike) -> Ints:
+        chosen = _indices("cell", cell, 1, self.cells, "cells")
+        _require_one_each("cell", chosen, self.slice.size)
+        found = (self.candidates == chosen) & (self.peak_rate > 0)
+        _refuse("cell", chosen, ~found.any(axis=0), "that cell is out of the user's reach")
+        return found.argmax(axis=0)
+
+    def _outcome(self, choice: Ints, moves: int = 0, converged: bool = True) -> Association:
+        rate = mora_rates(self.candidates, self.peak_rate, self.weight, choice, self.cells)
+        cell = self.candidates[choice, np.arange(choice.size)]
+        return Association(cell, rate, float(self.weight @ np.log(rate)), moves, converged)
+
+
+def checked_slices(share: ArrayLike, slice: ArrayLike) -> tuple[Floats, Ints]:
+    """The shares, normalised, and each user's slice."""
+    shares = _proportions("share", share)
+    if shares.size == 0:
+        raise InputError("share is empty, but needs an entry for each slice.")
+    return shares, _indices("slice", slice, 1, shares.size, "slices")
+
+
+def checked_count(name: str, value: Any, least: int = 0, most: int = 2**40) -> int:
+    if isinstance(value, int | np.integer) and least <= value <= most:
+        return int(value)
+    raise InputError(f"{name} is {value!r}, but must be a whole number from {least} to {most:,}.")
+
+
+def _checked_rates(peak_rate: ArrayLike, users: int) -> Floats:
+    rates = _numbers("peak_rate", peak_rate, 2)
+    _require_one_each("peak_rate", rates, users)
+    usable = (rates == 0) | ((rates >= LOWEST_RATE) & (rates <= HIGHEST_RATE))
+    demand = f"must be 0 (out of reach) or from {LOWEST_RATE:g} to {HIGHEST_RATE:g}"
+    _refuse("peak_rate", rates, ~usable, demand)
+    for user in np.flatnonzero(~rates.any(axis=1)):
+        raise InputError(
+            f"user {user} is in reach of no cell: peak_rate[{user}] has no entry above 0. "
+            "Give it one, or leave the user out."
+        )
+    return rates
+
+
+def _checked_candidates(candidates: ArrayLike, rates: Floats) -> Ints:
+    cell = _indices("candidates", candidates, 2, _MOST_CELLS, "cells at most")
+    if cell.shape != rates.shape:
+        raise InputError(f"candidates has shape {cell.shape}, but peak_rate has {rates.shape}.")
+    reached = np.sort(np.where(rates > 0, cell, -1), axis=1)
+    for user, place in np.argwhere((np.diff(reached) == 0) & (reached[:, 1:] >= 0)):
+        raise InputError(f"candidates[{user}] has cell {reached[user, place]} twice. Keep one.")
+    return cell
+
+
+def _proportions(name: str, values: ArrayLike) -> Floats:
+    parts = _numbers(name, values, 1)
+    _refuse(name, parts, ~(np.isfinite(parts) & (parts > 0)), "must be finite and above 0")
+    scaled = parts / parts.max(initial=0)
+    demand = f"must be at least {1 / _WIDEST_RATIO:g} of the largest"
+    _refuse(name, parts, scaled < 1 / _WIDEST_RATIO, demand)
+    return scaled / scaled.sum()
+
+
+def _indices(name: str, values: ArrayLike, dimensions: int, count: int, of: str) -> Ints:
+    numbers = _numbers(name, values, dimensions)
+    known = (numbers >= 0) & (numbers < count) & (numbers == np.floor(numbers))
+    _refuse(name, numbers, ~known, f"there are {count} {of}, numbered from 0")
+    return numbers.astype(np.int64)
+
+
+def _numbers(name: str, values: Any, dimensions: int) -> Floats:
+    if isinstance(values, list | tuple) and all(isinstance(row, Sized) for row in values):
+        for place, row in enumerate(values):
+            if dimensions == 2 and len(row) != len(values[0]):
+                raise InputError(
+                    f"{name}[{place}] has {len(row)} entries, but {name}[0] has {len(values[0])}. "
+                    "Make the rows equally long; a peak rate of 0 means out of reach."
+                )
+    form = "a list of numbers" if dimensions == 1 else "a table of numbers, a row for each user"
+    try:
+        numbers = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be {form}.") from None
+    if numbers.shape[:1] == (0,):
+        return numbers.reshape((0, 1)[:dimensions])
+    if numbers.ndim != dimensions:
+        raise InputError(f"{name} has shape {numbers.shape}, but must be {form}.")
+    return numbers
+
+
+def _require_one_each(name: str, values: Sized, users: int) -> None:
+    if len(values) != users:
+        raise InputError(
+            f"{name} has {len(values)} entries, but slice has {users}. Give one for each user."
+        )
+
+
+def _refuse(name: str, values: Floats | Ints, wrong: Flags, reason: str) -> None:
+    for place in np.argwhere(wrong):
+        index = "".join(f"[{step}]" for step in place)
+        raise InputError(f"{name}{index} is {values[tuple(place)]:g}, but {reason}.")

@@ -1,0 +1,150 @@
+"""GLLG for callers who report events one at a time."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats, Ints
+from slice_env.compiled import inline, kernel
+from slice_env.errors import InputError
+from slice_env.games.association.allocation import NOWHERE
+from slice_env.games.association.events import DEFAULT_LIMIT, HIGHEST_LIMIT, place
+from slice_env.games.association.network import (
+    HIGHEST_RATE,
+    LOWEST_RATE,
+    checked_count,
+    checked_slices,
+)
+from slice_env.games.association.roster import Records, Roster, count, empty_roster, point
+
+_JOIN, _MOVE, _LEAVE = 1, 0, -1  # The change in the number of users.
+_NO_CELLS, _NO_RATES = np.zeros(0, np.int64), np.zeros(0)
+
+# The kernel checks an event itself, since NumPy would take longer to check it than to run it.
+_PRESENT, _ABSENT, _LENGTHS, _CELL, _TWICE, _RATE, _UNREACHED = range(-1, -8, -1)
+_REFUSALS = {
+    _PRESENT: "has joined already. Use move for a change of peak rates",
+    _ABSENT: "is not in the network. Let it join first",
+    _LENGTHS: "needs as many peak rates as cells, and at most {candidates} of each",
+    _CELL: "names an unknown cell. There are {cells} cells, numbered from 0",
+    _TWICE: "names a cell twice. Keep one",
+    _RATE: f"has a peak rate that is neither 0 nor from {LOWEST_RATE:g} to {HIGHEST_RATE:g}",
+    _UNREACHED: "is in reach of no cell. Give it a peak rate above 0, or let it leave",
+}
+
+
+class Gllg:
+    """A network whose users join, move and leave, kept associated by GLLG.
+
+    `share` runs over slices. `slice` gives the slice of each user that may come; none is there at
+    first. A user reports its peak rates at up to `candidates` of the `cells`. Each event returns
+    how many reassociations it set off, at most `limit`, and takes a time that depends only on the
+    users nearby. A refused event changes nothing.
+    """
+
+    def __init__(
+        self,
+        share: ArrayLike,
+        slice: ArrayLike,
+        cells: int,
+        *,
+        candidates: int = 8,
+        limit: int = DEFAULT_LIMIT,
+    ) -> None:
+        shares, owner = checked_slices(share, slice)
+        self._users = owner.size
+        self._cells = checked_count("cells", cells, 1, 10**8 // shares.size)
+        self._candidates = checked_count("candidates", candidates, 1, 10**8 // max(owner.size, 1))
+        self._limit = checked_count("limit", limit, 0, HIGHEST_LIMIT)
+        self._roster = empty_roster(shares, owner, self._cells, self._candidates)
+
+    @property
+    def cell(self) -> Ints:
+        """The cell of each user, and -1 for those who are absent."""
+        return self._roster.users["cell"].copy()
+
+    @property
+    def rate(self) -> Floats:
+        """The rate of each user, and 0 for those who are absent."""
+        users, links, slices, _, priority = self._roster
+        present, rate = users["cell"] != NOWHERE, np.zeros(users.size)
+        served, unit = users[present], slices["unit"]
+        fraction = unit[served["slice"]] / (priority @ unit)[served["cell"]]
+        rate[present] = links["peak_rate"][served["link"]] * fraction
+        return rate
+
+    def join(self, user: int, cells: ArrayLike, peak_rate: ArrayLike) -> int:
+        """`user` arrives, in reach of `cells` at `peak_rate`, and takes the best of them."""
+        return self._event(_JOIN, user, cells, peak_rate)
+
+    def move(self, user: int, cells: ArrayLike, peak_rate: ArrayLike) -> int:
+        """`user` now reaches `cells` at `peak_rate`, and is handed over if another is better."""
+        return self._event(_MOVE, user, cells, peak_rate)
+
+    def leave(self, user: int) -> int:
+        """`user` departs, and users nearby may take its place."""
+        return self._event(_LEAVE, user, _NO_CELLS, _NO_RATES)
+
+    def _event(self, change: int, user: int, cells: ArrayLike, peak_rate: ArrayLike) -> int:
+        if type(user) is not int or not 0 <= user < self._users:
+            user = checked_count("user", user, 0, self._users - 1)
+        try:
+            cell, rate = np.array(cells), np.array(peak_rate, np.float64)
+            if cell.dtype is not _NO_CELLS.dtype:
+                cell = cell.astype(np.int64, casting="same_kind" if cell.size else "unsafe")
+            if cell.ndim != 1 or rate.ndim != 1:
+                raise ValueError
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(
+                f"user {user} needs a list of whole cell numbers and a list of peak rates."
+            ) from None
+        moves = _apply(*self._roster, change, user, cell, rate, self._limit)
+        if moves < 0:
+            reason = _REFUSALS[moves].format(cells=self._cells, candidates=self._candidates)
+            raise InputError(f"user {user} {reason}.")
+        return moves
+
+
+@kernel
+def _apply(
+    users: Records,
+    links: Records,
+    slices: Records,
+    first: Ints,
+    priority: Floats,
+    change: int,
+    user: int,
+    cell: Ints,
+    peak_rate: Floats,
+    limit: int,
+) -> int:
+    """Run an event, or return why not. Loose arrays enter a kernel faster than a named tuple."""
+    roster, candidates = Roster(users, links, slices, first, priority), links.size // users.size
+    if (users[user]["cell"] == NOWHERE) != (change == _JOIN):
+        return _PRESENT if change == _JOIN else _ABSENT
+    fault = 0 if change == _LEAVE else _fault(cell, peak_rate, first.size, candidates)
+    if fault:
+        return fault
+    users[user]["priority"] = 1.0
+    count(roster, user, change)
+    for row in range(candidates):
+        reach = (cell[row], peak_rate[row]) if row < cell.size else (0, 0.0)
+        point(roster, user * candidates + row, reach[0], reach[1])
+    return place(roster, user, limit)
+
+
+@inline
+def _fault(cell: Ints, peak_rate: Floats, cells: int, candidates: int) -> int:
+    if cell.size != peak_rate.size or cell.size > candidates:
+        return _LENGTHS
+    reached = False
+    for row in range(cell.size):
+        if not 0 <= cell[row] < cells:
+            return _CELL
+        if peak_rate[row] != 0:
+            if not LOWEST_RATE <= peak_rate[row] <= HIGHEST_RATE:
+                return _RATE
+            for earlier in range(row):
+                if cell[earlier] == cell[row] and peak_rate[earlier] > 0:
+                    return _TWICE
+            reached = True
+    return 0 if reached else _UNREACHED

@@ -1,0 +1,101 @@
+"""The exact optimum of a small network, by dynamic programming over sets of users.
+
+The network utility is a sum over cells: one that serves the set S adds Σ w log(w c) - L log L,
+with L the weight of S. So the best way to serve a set with the first b cells follows from the best
+ways with b - 1. That takes at most cells × 3^users steps, where enumeration takes cells^users.
+"""
+
+import math
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.compiled import kernel
+from slice_env.errors import InputError
+from slice_env.games.association.network import Network
+
+_MOST_USERS = 22
+_MOST_STEPS = 1e9
+_MOST_ENTRIES = 2**26
+
+
+def best_choice(network: Network) -> Ints:
+    """The association of highest utility. Users in reach of one cell only add no work."""
+    reached = network.peak_rate > 0
+    free = reached.sum(axis=0) > 1
+    cells = np.unique(network.candidates[reached & free])
+    users = np.flatnonzero(free)
+    if users.size > _MOST_USERS or cells.size << users.size > _MOST_ENTRIES:
+        raise _too_large(users.size, cells.size)
+    row, column = np.nonzero(reached[:, users])
+    row_at = np.full((cells.size, users.size), -1)
+    row_at[np.searchsorted(cells, network.candidates[row, users[column]]), column] = row
+    reach = row_at >= 0
+    seen = reach.cumsum(axis=0)
+    last = reach & (seen == reach.sum(axis=0))
+    if _steps(reach, seen) > _MOST_STEPS:
+        raise _too_large(users.size, cells.size)
+
+    weight, bits = network.weight[users], 1 << np.arange(users.size)
+    worth = weight * np.log(np.where(reach, network.peak_rate[row_at, users], 1.0))
+    fixed = np.bincount(network.candidates[0, ~free], network.weight[~free], network.cells)
+    best, taken = np.full(1 << users.size, -np.inf), []
+    best[0] = 0.0
+    for place, cell in enumerate(cells):
+        masks = int(reach[place] @ bits), int(last[place] @ bits)
+        best, served = _add_cell(best, weight, worth[place].copy(), float(fixed[cell]), *masks)
+        taken.append(served)
+
+    choice, left = np.zeros(free.size, np.int64), best.size - 1
+    for place in reversed(range(cells.size)):
+        here = (taken[place][left] & bits) > 0
+        choice[users[here]] = row_at[place, here]
+        left ^= taken[place][left]
+    return choice
+
+
+def _steps(reach: Flags, seen: Ints) -> float:
+    """At each cell, a user may be served before it, by it, or after it: count the ways."""
+    before = seen - reach > 0
+    after = seen < reach.sum(axis=0)
+    return float((1.0 * before + reach + after).prod(axis=1).sum())
+
+
+def _too_large(users: int, cells: int) -> InputError:
+    return InputError(
+        f"{users} users with a choice among {cells} cells are too many for the exact method, which "
+        f"takes 15 users on 57 cells, or {_MOST_USERS} on 2. Use centralized, which comes with an "
+        "upper bound on the optimum."
+    )
+
+
+@kernel
+def _add_cell(
+    before: Floats, weight: Floats, worth: Floats, fixed_load: float, reach: int, last: int
+) -> tuple[Floats, np.ndarray]:
+    """The best utility of each set of users with one more cell, and whom that cell then serves.
+
+    Sets are bit masks: `reach` can use this cell, and `last` can use no later one.
+    """
+    value = np.zeros(before.size)
+    for served in range(before.size):
+        if served & ~reach == 0:
+            load = fixed_load
+            for user in range(weight.size):
+                if served >> user & 1:
+                    load += weight[user]
+                    value[served] += worth[user]
+            value[served] -= load * math.log(load) if load > 0 else 0.0
+    best, taken = np.full(before.size, -np.inf), np.zeros(before.size, np.int32)
+    for done in range(before.size):
+        if before[done] == -np.inf:
+            continue
+        optional = extra = reach & ~last & ~done
+        while True:
+            served = extra | (last & ~done)
+            if before[done] + value[served] > best[done | served]:
+                best[done | served], taken[done | served] = before[done] + value[served], served
+            if extra == 0:
+                break
+            extra = (extra - 1) & optional
+    return best, taken
