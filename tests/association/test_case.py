@@ -76,7 +76,7 @@ def test_a_bad_file_is_refused_by_name(changes, message):
         (lambda: Network([1], [0.5], [[1]]), r"slice\[0\] is 0.5"),
         (lambda: Network([1], [0], [1]), "peak_rate has shape"),
         (lambda: Network([1], [0], [[math.nan]]), "is nan"),
-        (lambda: Network("half", [0], [[1]]), "share must be a list of numbers"),
+        (lambda: Network("half", [0], [[1]]), "share must be an array of numbers"),
         (lambda: greedy(Network([1], [0], [[1]]), max_moves=-1), "max_moves is -1"),
         (lambda: centralized(Network([1], [0], [[1]]), delta=0), "delta is 0"),
     ],

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from slice_env.arrays import Flags, Floats, Ints
 from slice_env.errors import InputError
 from slice_env.games.association.allocation import mora_rates
+from slice_env.games.checks import LARGEST, checked
 
-LOWEST_RATE, HIGHEST_RATE = 1e-100, 1e100
+LOWEST_RATE, HIGHEST_RATE = 1 / LARGEST, LARGEST
 _WIDEST_RATIO = 1e12  # Between shares or priorities. Beyond it, the least is lost in a sum.
 _MOST_CELLS = 10**7
 
@@ -100,9 +101,8 @@ def checked_count(name: str, value: Any, least: int = 0, most: int = 2**40) -> i
 def _checked_rates(peak_rate: ArrayLike, users: int) -> Floats:
     rates = _numbers("peak_rate", peak_rate, 2)
     _require_one_each("peak_rate", rates, users)
-    usable = (rates == 0) | ((rates >= LOWEST_RATE) & (rates <= HIGHEST_RATE))
-    demand = f"must be 0 (out of reach) or from {LOWEST_RATE:g} to {HIGHEST_RATE:g}"
-    _refuse("peak_rate", rates, ~usable, demand)
+    demand = f"must be 0 (out of reach) or at least {LOWEST_RATE:g}"
+    _refuse("peak_rate", rates, (rates > 0) & (rates < LOWEST_RATE), demand)
     for user in np.flatnonzero(~rates.any(axis=1)):
         raise InputError(
             f"user {user} is in reach of no cell: peak_rate[{user}] has no entry above 0. "
@@ -123,7 +123,7 @@ def _checked_candidates(candidates: ArrayLike, rates: Floats) -> Ints:
 
 def _proportions(name: str, values: ArrayLike) -> Floats:
     parts = _numbers(name, values, 1)
-    _refuse(name, parts, ~(np.isfinite(parts) & (parts > 0)), "must be finite and above 0")
+    _refuse(name, parts, parts == 0, "must be above 0")
     scaled = parts / parts.max(initial=0)
     demand = f"must be at least {1 / _WIDEST_RATIO:g} of the largest"
     _refuse(name, parts, scaled < 1 / _WIDEST_RATIO, demand)
@@ -132,7 +132,7 @@ def _proportions(name: str, values: ArrayLike) -> Floats:
 
 def _indices(name: str, values: ArrayLike, dimensions: int, count: int, of: str) -> Ints:
     numbers = _numbers(name, values, dimensions)
-    known = (numbers >= 0) & (numbers < count) & (numbers == np.floor(numbers))
+    known = (numbers < count) & (numbers == np.floor(numbers))
     _refuse(name, numbers, ~known, f"there are {count} {of}, numbered from 0")
     return numbers.astype(np.int64)
 
@@ -145,14 +145,11 @@ def _numbers(name: str, values: Any, dimensions: int) -> Floats:
                     f"{name}[{place}] has {len(row)} entries, but {name}[0] has {len(values[0])}. "
                     "Make the rows equally long; a peak rate of 0 means out of reach."
                 )
-    form = "a list of numbers" if dimensions == 1 else "a table of numbers, a row for each user"
-    try:
-        numbers = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be {form}.") from None
+    numbers = checked(name, values)
     if numbers.shape[:1] == (0,):
         return numbers.reshape((0, 1)[:dimensions])
     if numbers.ndim != dimensions:
+        form = "a list" if dimensions == 1 else "a table with a row for each user"
         raise InputError(f"{name} has shape {numbers.shape}, but must be {form}.")
     return numbers
 

@@ -19,7 +19,8 @@ from slice_env.games.association.network import Network
 from slice_env.games.association.selfish import default_max_moves, settle_in_turn
 
 _TOLERANCE = 1e-7  # That of HiGHS.
-_NEAR = 0.25  # A first guess keeps the cells within this of a user's best, in log rate.
+# A first guess keeps those of a user's strongest cells that come this near its best, in log rate.
+_STRONGEST, _NEAR = 6, 0.25
 
 
 class Relaxed(NamedTuple):
@@ -125,6 +126,7 @@ def _first_columns(network: Network, step: float) -> Ints:
     sum_loads(network.candidates, network.weight, choice, load)
     level, surplus = _best_levels(network, load, step)
     near = surplus >= surplus.max(axis=0) - _NEAR * network.weight
+    near[_STRONGEST:] = False
     near[choice, users] = True
     row, user = np.nonzero(near)
     around = [[row, user, np.maximum(level[near] + shift, 0)] for shift in (-1, 0, 1)]
