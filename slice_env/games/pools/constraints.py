@@ -1,0 +1,94 @@
+"""Which cells may form a pool (Caballero's dissertation, sections 3.4.2 and 3.4.3)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from slice_env.arrays import Floats, Ints
+from slice_env.errors import InputError
+from slice_env.games.pools.network import Network, Pools, members, require_index
+
+# Equal shares that fill their cells meet the protection condition with equality.
+_ENTROPY_SLACK = 1e-6
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """What every pool must satisfy. A pool of one cell always does.
+
+    `edges` are pairs of neighbouring cells, by which each pool must be connected within itself;
+    None joins every pair. `max_pool` is the most cells in a pool. A `protected` slice whose users
+    follow its shares does at least as well in each pool as on its fixed share of each cell.
+    """
+
+    edges: Sequence[Sequence[int]] | None = None
+    max_pool: int | None = None
+    protected: Sequence[int] = ()
+
+    def allow(self, network: Network, pools: Pools) -> bool:
+        """Whether every one of `pools` is small enough, connected and protective."""
+        rules = Rules(network, self)
+        return all(map(rules.allow, members(pools, network.cells)))
+
+
+class Rules:
+    """`Constraints`, checked against a network and ready to judge its pools."""
+
+    def __init__(self, network: Network, constraints: Constraints) -> None:
+        limit = network.cells if constraints.max_pool is None else constraints.max_pool
+        if not isinstance(limit, int | np.integer) or limit < 1:
+            raise InputError(f"max_pool is {limit}, but must be a whole number, at least 1.")
+        for place, index in enumerate(constraints.protected):
+            require_index(f"protected[{place}]", index, network.slices, "slices")
+        self.max_pool: int = min(int(limit), network.cells)
+        self.neighbours: list[set[int]] = _neighbours(constraints.edges, network.cells)
+        self._share: Floats = network.share
+        self._protected: Ints = np.array(constraints.protected, dtype=np.int64)
+
+    def allow(self, pool: Ints) -> bool:
+        return len(pool) <= self.max_pool and self.connects(pool) and self.protects(pool)
+
+    def connects(self, pool: Ints) -> bool:
+        """Whether edges within the pool lead from each of its cells to all the others."""
+        unreached = set(pool.tolist())
+        frontier = [unreached.pop()]
+        while frontier:
+            reached = self.neighbours[frontier.pop()] & unreached
+            unreached -= reached
+            frontier.extend(reached)
+        return not unreached
+
+    def protects(self, pool: Ints) -> bool:
+        """Lemma 1: the entropy of a slice's shares reaches the log of all shares in the pool.
+
+        A slice with no share in the pool has nothing there to protect.
+        """
+        if len(self._protected) == 0:
+            return True
+        share = self._share[:, pool]
+        guarded = share[self._protected]
+        entropy = share_entropy(guarded[guarded.any(axis=1)])
+        return len(entropy) == 0 or bool(entropy.min() >= math.log(share.sum()) - _ENTROPY_SLACK)
+
+
+def share_entropy(share: Floats) -> Floats:
+    """The entropy in nats of each slice's `share` (slices, cells) over the cells of a pool."""
+    total = share.sum(axis=1, keepdims=True)
+    part = np.divide(share, total, out=np.ones_like(share), where=share > 0)
+    return -(part * np.log(part)).sum(axis=1)
+
+
+def _neighbours(edges: Sequence[Sequence[int]] | None, cells: int) -> list[set[int]]:
+    if edges is None:
+        return [set(range(cells))] * cells
+    neighbours: list[set[int]] = [set() for _ in range(cells)]
+    for place, edge in enumerate(edges):
+        if np.shape(edge) != (2,):
+            raise InputError(f"edges[{place}] is {edge}, but must be a pair of cells.")
+        for end, cell in enumerate(edge):
+            require_index(f"edges[{place}][{end}]", cell, cells, "cells")
+        neighbours[edge[0]].add(int(edge[1]))
+        neighbours[edge[1]].add(int(edge[0]))
+    return neighbours
