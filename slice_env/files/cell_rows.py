@@ -11,10 +11,16 @@ import numpy as np
 from slice_env.arrays import Flags, Floats
 from slice_env.files.columns import unit_of, words
 from slice_env.files.geojson import is_json, read_geojson
-from slice_env.files.layout import Sample, Schema, is_value
+from slice_env.files.layout import Sample, Schema, find_layout, is_value
 from slice_env.files.ledger import Ledger, counted
 from slice_env.files.options import CellOptions
-from slice_env.files.positions import POSITIONS, read_positions, require_plain_metres, stated_units
+from slice_env.files.positions import (
+    POSITIONS,
+    could_be_degrees,
+    read_positions,
+    stated_units,
+    unclear_units,
+)
 from slice_env.files.source import Source, quoted
 from slice_env.files.table import Block, read_table
 
@@ -47,7 +53,7 @@ CELLS = Schema(
 
 @dataclass
 class CellRows:
-    """Columns of equal length: `x`, `y`, and if the file has them `azimuth`, `power`, `identity`."""
+    """Equal columns: `x`, `y`, and if the file has them `azimuth`, `power`, `identity`."""
 
     columns: dict[str, Floats]
     degrees: bool
@@ -78,8 +84,8 @@ def read_cell_rows(
     if not kept.get("x"):
         raise _nothing_passes(options, ledger, seen) if ledger.filtered else ledger.nothing_usable()
     rows = CellRows({name: np.frombuffer(kept[name]) for name in kept}, units == "degrees")
-    if units is None:
-        require_plain_metres(rows.columns["x"], rows.columns["y"], ledger)
+    if units is None and could_be_degrees(rows.columns["x"], rows.columns["y"]):
+        raise unclear_units(rows.columns["x"], rows.columns["y"], ledger)
     ledger.understood["units"] = units or "metres"
     return rows
 
@@ -87,7 +93,7 @@ def read_cell_rows(
 def _blocks(source: Source, options: CellOptions, ledger: Ledger) -> Iterator[Block]:
     if is_json(source):
         return read_geojson(source, _PROPERTIES, options, ledger)
-    return read_table(source, CELLS, options, ledger)
+    return read_table(source, find_layout(source, CELLS, options), options, ledger)
 
 
 def _azimuth_deg(block: Block) -> Floats:

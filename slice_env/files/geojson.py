@@ -112,7 +112,7 @@ def _in_degrees(
         convert = Transformer.from_crs(f"EPSG:{code[1] if code else 0}", 4326, always_xy=True)
     except ProjError:
         raise source.error(
-            f'its crs {quoted(name)} is unknown. If it is in metres, set units = "metres" (--units).'
+            f'its crs {quoted(name)} is unknown. If in metres, set units = "metres" (--units).'
         ) from None
     lon, lat = convert.transform(list(map(float_or_nan, x)), list(map(float_or_nan, y)))
     return list(map(str, lon)), list(map(str, lat))

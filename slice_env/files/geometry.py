@@ -21,6 +21,11 @@ class Origin:
     y: float
     degrees: bool
 
+    def __str__(self) -> str:
+        if self.degrees:
+            return f"latitude {self.y:.6f}, longitude {self.x:.6f}"
+        return f"x {self.x:.1f}, y {self.y:.1f}"
+
     def project(self, x: Floats, y: Floats) -> Floats:
         """Metres east and north of here, shape (points, 2).
 

@@ -1,4 +1,4 @@
-"""Working out a table's layout from its first lines: delimiter, header, and which column is which."""
+"""A table's layout, from its first lines: delimiter, header, and which column is which."""
 
 import math
 import re
@@ -32,6 +32,8 @@ class Schema:
     example: str
     guess: Callable[[list[str], Sample], dict[str, int]]
     """The roles that the names (none without a header) and the first rows leave no doubt about."""
+    optional: tuple[str, ...] = ()
+    """Roles of `needs` that are also used beside another set."""
 
     def met_by(self, roles: Collection[str]) -> tuple[str, ...]:
         return next((need for need in self.needs if all(role in roles for role in need)), ())
@@ -78,7 +80,8 @@ def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout
         taken = {at for columns in found.values() for at in columns}
         guessed = schema.guess(shape.names, shape.sample)
         found = {role: [at] for role, at in guessed.items() if at not in taken} | found
-    need = schema.met_by(given) or schema.met_by(found)
+    complete = [need for need in schema.needs if set(need) <= set(found)]
+    need = max(complete, key=lambda need: len(set(need) & set(given)), default=())
     if not need:
         listed = ", ".join(map(quoted, (shape.names or shape.sample[0])[:20]))
         seen = "Its columns are" if shape.names else "It has no header, and its first row is"
@@ -86,7 +89,7 @@ def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout
             f"cannot tell which columns hold {schema.wanted}. {seen} {listed}. "
             f'Say which, by name or number, as in columns = "{schema.example}" (--columns).'
         )
-    unused = {role for other in schema.needs for role in other} - {*need, *given}
+    unused = {role for other in schema.needs for role in other} - {*need, *given, *schema.optional}
     found = {role: columns for role, columns in found.items() if role not in unused}
     for role, columns in found.items():
         if len({tuple(row[at : at + 1] and row[at] for row in shape.sample) for at in columns}) > 1:

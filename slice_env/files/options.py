@@ -7,12 +7,12 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from slice_env.files.columns import ROLES, role_called
 from slice_env.files.encoding import is_text_encoding
-from slice_env.settings import Number, PositiveCount, Settings, suggest
+from slice_env.settings import Number, Positive, PositiveCount, Settings, suggest
 
 _SYNONYMS = {
     "meters": "metres", "m": "metres", "deg": "degrees",
     "comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ",
-    "seconds": "s", "minutes": "min", "hours": "h", "days": "d",
+    "seconds": "s", "minutes": "min", "hours": "h", "days": "d", "ns2": "ns-2",
 }  # fmt: skip
 
 
@@ -124,8 +124,11 @@ class CellOptions(PositionOptions):
 class TraceOptions(PositionOptions, TimeOptions):
     """How to read a mobility trace."""
 
+    format: Annotated[Literal["table", "bonnmotion", "ns-2", "sumo"], _Keyword] | None = None
     dimensions: Literal[2, 3] | None = None
     """Whether a BonnMotion waypoint has a height."""
+    max_gap_s: Positive | None = None
+    """A table's user is away between two of its rows that are further apart than this."""
 
 
 class LoadOptions(TimeOptions):

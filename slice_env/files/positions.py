@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from slice_env.arrays import Floats
+from slice_env.errors import InputError
 from slice_env.files.columns import unit_of
 from slice_env.files.ledger import Ledger
 from slice_env.files.table import Block
@@ -47,15 +48,16 @@ def could_be_degrees(x: Floats, y: Floats) -> bool:
     """Whether unlabelled x and y are in the range of degrees, and too close together for metres."""
     if max(abs(x).max(), abs(y).max()) > 180:
         return False
-    span = max(np.ptp(x), np.ptp(y))
+    x, y = (values[:: 1 + len(values) // 100_000] for values in (x, y))
+    # A few stray points, as GPS logs have, must not decide.
+    span = max(np.ptp(np.quantile(values, [0.02, 0.98], method="nearest")) for values in (x, y))
     finer_than_millimetres = bool(np.any(abs(x - x.round(3)) > 1e-9))
     return bool(0 < span < 1) or (bool(span < 20) and finer_than_millimetres)
 
 
-def require_plain_metres(x: Floats, y: Floats, ledger: Ledger) -> None:
-    if could_be_degrees(x, y):
-        raise ledger.error(
-            f"x and y, such as {x[0]:.8g} and {y[0]:.8g}, could be degrees or metres. Set "
-            'units = "metres", or "degrees" if x is the longitude (--units). '
-            "If x is the latitude, name lat and lon in `columns` (--columns)."
-        )
+def unclear_units(x: Floats, y: Floats, ledger: Ledger) -> InputError:
+    return ledger.error(
+        f"x and y, such as {x[0]:.8g} and {y[0]:.8g}, could be degrees or metres. Set "
+        'units = "metres", or "degrees" if x is the longitude (--units). '
+        "If x is the latitude, name lat and lon in `columns` (--columns)."
+    )

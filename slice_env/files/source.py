@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import zlib
 from collections.abc import Generator, Iterator
@@ -51,6 +52,9 @@ class Source:
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', line {line}' if line else ''}: {problem}")
+
+    def is_folder(self) -> bool:
+        return os.path.isdir(self.path)  # noqa: PTH112, which raises for a name that is too long
 
     @cached_property
     def head(self) -> str:
@@ -130,7 +134,7 @@ class Source:
 
     def _bytes(self) -> Iterator[bytes]:
         try:
-            if self.path.is_dir():
+            if self.is_folder():
                 raise self.error("this is a folder, but a file is needed.")
             if self.path.exists() and not self.path.is_file():
                 raise self.error("this is a pipe or a device. Save the data to a file first.")

@@ -1,4 +1,4 @@
-"""The one table reader: streams the columns that a schema asks for, a block of rows at a time."""
+"""The one table reader: streams the columns that a layout names, a block of rows at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from slice_env.arrays import Flags, Floats, Ints
-from slice_env.files.layout import COMMENTS, Layout, Schema, find_layout
+from slice_env.files.layout import COMMENTS, Layout
 from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import Numbers
 from slice_env.files.options import TableOptions
@@ -43,10 +43,9 @@ class Block:
 
 
 def read_table(
-    source: Source, schema: Schema, options: TableOptions, ledger: Ledger
+    source: Source, layout: Layout, options: TableOptions, ledger: Ledger
 ) -> Iterator[Block]:
     """Every row below the header that is not blank is in a block, or skipped in `ledger`."""
-    layout = find_layout(source, schema, options)
     _describe(layout, ledger)
     reader = Numbers(ledger, options.decimal, layout.delimiter)
     names = {role: layout.name_of(role) for role in layout.columns}

@@ -1,0 +1,127 @@
+"""Dates and times of day, as people and programs write them."""
+
+import math
+import re
+import unicodedata
+from datetime import UTC, date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from slice_env.files.columns import UNITS, words
+
+DAY_S = 86400.0
+SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S}
+
+# How months' names start in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = (
+    "jan|ene|gen", "feb|fev", "mar|mrz|maer|mrt|maa", "apr|avr|abr", "may|mai|mag|mei",
+    "jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov",
+    "dec|dez|dic",
+)  # fmt: skip
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_ZONES_H = {
+    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "est": -5,
+    "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+}  # fmt: skip
+_CLOCK = re.compile(
+    r"(?<![\d:])(?:(?P<days>\d{1,4}):(?=\d\d:\d\d:\d\d))?(?P<hour>\d{1,4})"
+    r"(?:[:h](?P<minute>\d\d?)(?::(?P<second>\d\d?(?:[.,]\d+)?))?|(?= ?[ap]\.? ?m\b))"
+    r" ?(?:(?P<half>[ap])\.? ?m\b\.?)?"
+    rf" ?(?:(?P<zone>{'|'.join(_ZONES_H)})\b)?"
+    r" ?(?:(?P<sign>[-+]) ?(?P<ahead_h>\d\d?):?(?P<ahead_min>\d\d)?\b)?"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T\d{4}")
+_SPAN = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+),?")
+_EPOCH = date(1970, 1, 1)
+_LEAP_YEAR = 2000
+
+
+class Moment(NamedTuple):
+    """Seconds since 1970, or since midnight without a date. NaN where a reading is impossible."""
+
+    day_first_s: float
+    month_first_s: float
+    zone_s: float = 0.0
+    """How far the clock that was written is ahead of UTC."""
+
+
+_NO_MOMENT = Moment(math.nan, math.nan)
+
+
+def parse_moment(text: str) -> Moment:
+    text = text[:100].strip()
+    if _ISO.match(text):
+        try:
+            stamp = datetime.fromisoformat(text)
+        except ValueError:
+            pass
+        else:
+            zone = stamp.utcoffset()
+            seconds = (stamp.replace(tzinfo=UTC) if zone is None else stamp).timestamp()
+            return Moment(seconds, seconds, zone.total_seconds() if zone else 0.0)
+    return _parse_freely(text)
+
+
+@lru_cache(maxsize=2**17)
+def _parse_freely(text: str) -> Moment:
+    text = " ".join(unicodedata.normalize("NFKC", text).lower().lstrip("'").split())
+    clock = _CLOCK.search(text)
+    if not clock:
+        return Moment(*_days_s(text)) if text else _NO_MOMENT
+    day = f"{text[: clock.start()]} {text[clock.end() :]}".strip()
+    # With no date and no seconds, "08:00-09:00" is an interval.
+    zone_s = _zone_s(clock) if day or clock["second"] else 0.0
+    seconds = _clock_s(clock, dated=bool(day)) - zone_s
+    day_first_s, month_first_s = _days_s(day) if day else (0.0, 0.0)
+    return Moment(day_first_s + seconds, month_first_s + seconds, zone_s)
+
+
+def _clock_s(clock: re.Match[str], *, dated: bool) -> float:
+    hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
+    second = float((clock["second"] or "0").replace(",", "."))
+    if minute > 59 or second >= 61 or (hour > 24 and dated) or (hour > 12 and clock["half"]):
+        return math.nan
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"] == "p")
+    return int(clock["days"] or 0) * DAY_S + 3600 * hour + 60 * minute + second
+
+
+def _zone_s(clock: re.Match[str]) -> float:
+    if not clock["sign"]:
+        return 3600.0 * _ZONES_H.get(clock["zone"], 0)
+    ahead_s = 3600.0 * int(clock["ahead_h"]) + 60 * int(clock["ahead_min"] or 0)
+    return ahead_s if clock["sign"] == "+" else -ahead_s
+
+
+@lru_cache(maxsize=2**14)
+def _days_s(text: str) -> tuple[float, float]:
+    """The start of the day in `text`, read day first and month first. Or a span, like "2 days"."""
+    span = _SPAN.fullmatch(text)
+    if span and UNITS.get(span[2]) in SECONDS_IN:
+        return (float(span[1]) * SECONDS_IN[UNITS[span[2]]],) * 2
+    parts = words(re.sub(r"\(.*\)", "", text))
+    if len(parts) == 1 and parts[0][:3] in _WEEKDAYS:
+        return (_WEEKDAYS.index(parts[0][:3]) * DAY_S,) * 2
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(numbers) == 1 and len(numbers[0]) == 8:
+        numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    named = [n for part in parts for n, starts in enumerate(_MONTHS, 1) if re.match(starts, part)]
+    if named and len(numbers) in (1, 2):
+        day, year = [*numbers, str(_LEAP_YEAR)][:2][:: -1 if len(numbers[0]) == 4 else 1]
+        return (_midnight_s(year, named[-1], day),) * 2
+    if len(numbers) != 3:
+        return math.nan, math.nan
+    first, second, third = numbers
+    if len(first) == 4:
+        return (_midnight_s(first, second, third),) * 2
+    return _midnight_s(third, second, first), _midnight_s(third, first, second)
+
+
+def _midnight_s(year: str, month: str | int, day: str) -> float:
+    if len(year) not in (2, 4):
+        return math.nan
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    try:
+        return (date(century + int(year), int(month), int(day)) - _EPOCH).days * DAY_S
+    except (ValueError, OverflowError):
+        return math.nan

@@ -1,0 +1,144 @@
+"""A load profile: how traffic rises and falls over the day."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats
+from slice_env.files.columns import role_called
+from slice_env.files.dates import DAY_S
+from slice_env.files.layout import Sample, Schema, find_layout
+from slice_env.files.ledger import Ledger, counted
+from slice_env.files.options import LoadOptions
+from slice_env.files.source import AnyPath, Source
+from slice_env.files.table import read_table
+from slice_env.files.times import SET_UNIT, Clock, what_columns_hold
+from slice_env.files.tracks import check_count
+
+_MOST_TRAFFIC = 1e100
+_HOURS_OR_MINUTES = ((23, 24), (167, 168), (1380, 1439))
+
+
+def _unnamed(names: list[str], sample: Sample) -> dict[str, int]:
+    """Time and traffic, where only one column could be each, whatever they are called."""
+    held = what_columns_hold(sample)
+    if not names:
+        return {"time": 0, "traffic": 1} if held in (["times", "numbers"], ["numbers"] * 2) else {}
+    roles = [role_called(name) if name else "index" for name in names]
+    free = [(at, kind) for at, kind in enumerate(held[: len(roles)]) if roles[at] is None]
+    times, numbers = ([at for at, kind in free if kind == one] for one in ("times", "numbers"))
+    found = {"traffic": numbers[0]} if len(numbers) == 1 else {}
+    if held[:1] == ["times"] and not names[0]:  # pandas writes its index without a name
+        times.append(0)
+    dated = "time" in roles or "date" in roles
+    return found | ({"time": times[0]} if len(times) == 1 and not dated else {})
+
+
+LOAD = Schema(
+    roles=("time", "date", "traffic"),
+    needs=(("time", "traffic"), ("date", "traffic")),
+    wanted="the time and the traffic",
+    example="time=1,traffic=2",
+    guess=_unnamed,
+    optional=("time", "date"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class LoadProfile:
+    """Samples of traffic in order of time. The profile runs straight across gaps, and repeats."""
+
+    time_s: Floats
+    """(samples,): from the midnight before the first, by the file's own clock."""
+    traffic: Floats
+    """(samples,): in the file's own unit."""
+    ledger: Ledger
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.time_s[-1] - self.time_s[0])
+
+    @property
+    def peak_to_mean(self) -> float:
+        """The largest sample over the mean of the samples."""
+        return float(self.traffic.max() / self.traffic.mean())
+
+    @cached_property
+    def period_s(self) -> float:
+        """Whole days, if the samples cover over half of one. Otherwise their span and one step."""
+        if self.duration_s > DAY_S / 2:
+            return float(np.ceil(self.duration_s / DAY_S) * DAY_S)
+        steps_s = np.diff(self.time_s)
+        return self.duration_s + float(np.median(steps_s)) if len(steps_s) else DAY_S
+
+    @cached_property
+    def _cycle(self) -> tuple[Floats, Floats]:
+        """One period from the first sample to its return, scaled to a mean of 1 over time."""
+        time_s = np.append(self.time_s - self.time_s[0], self.period_s)
+        traffic = np.append(self.traffic, self.traffic[0])
+        return time_s, traffic * self.period_s / np.trapezoid(traffic, time_s)
+
+    def level(self, time_s: ArrayLike) -> Floats:
+        """The traffic at each time, as a multiple of its mean over the period."""
+        since_s = (np.asarray(time_s, dtype=np.float64) - self.time_s[0]) % self.period_s
+        return np.interp(since_s, *self._cycle)
+
+
+def read_load(path: AnyPath, options: LoadOptions | None = None) -> LoadProfile:
+    """The profile in a table of time and traffic. Warns of rows that were skipped or merged."""
+    options = options or LoadOptions()
+    source = Source(path, options.encoding)
+    profile = read_profile(source, options, Ledger(source.name))
+    profile.ledger.warn()
+    return profile
+
+
+def read_profile(source: Source, options: LoadOptions, ledger: Ledger) -> LoadProfile:
+    clock, blocks, count = Clock(options, ledger, slow=True), [], 0
+    for block in read_table(source, find_layout(source, LOAD, options), options, ledger):
+        seconds, traffic = clock.read(block), block.numbers("traffic")
+        block.skip(np.isnan(traffic), "the traffic is missing or not a number")
+        block.skip((traffic < 0) | (traffic > _MOST_TRAFFIC), "the traffic is negative or absurd")
+        blocks.append(np.column_stack([seconds, traffic])[block.usable])
+        count += len(blocks[-1])
+        check_count(count, ledger)
+    if not count:
+        raise ledger.nothing_usable()
+    rows = np.concatenate(blocks)
+    time_s, traffic = _running_time(clock, clock.settle(rows[:, :2])), rows[:, 2]
+    if not traffic.any():
+        raise ledger.error("the traffic is 0 throughout, so nobody would ever arrive.")
+    time_s, sample, repeats = np.unique(time_s, return_inverse=True, return_counts=True)
+    mean = np.bincount(sample, traffic) / repeats
+    ledger.merged = count - len(time_s)
+    if not np.allclose(mean[sample], traffic, atol=0):
+        ledger.assume("Rows that have the same time count as their mean.")
+    _note_gaps(time_s, ledger)
+    return LoadProfile(time_s - time_s[0] // DAY_S * DAY_S, mean, ledger)
+
+
+def _running_time(clock: Clock, time_s: Floats) -> Floats:
+    """Times on the first row's clock, running on where one without dates passes midnight."""
+    last = time_s.max()
+    if clock.presumed and any(least <= last <= most for least, most in _HOURS_OR_MINUTES):
+        raise clock.ledger.error(
+            f"the times run to {last:g} and have no unit: they could be seconds, minutes or hours. "
+            + SET_UNIT
+        )
+    if clock.presumed:
+        clock.ledger.understood["time"] = "numbers, taken as seconds (--time-unit)"
+    step_s = np.diff(time_s, prepend=time_s[0])
+    back = step_s < 0
+    if clock.undated and back.any() and np.all(step_s[back] < -DAY_S / 2):
+        clock.ledger.assume("The times have no date. Each step back is taken to start a new day.")
+        time_s = time_s + DAY_S * back.cumsum()
+    return time_s + clock.zone_s
+
+
+def _note_gaps(time_s: Floats, ledger: Ledger) -> None:
+    steps_s = np.diff(time_s)
+    if len(steps_s) and (gaps := int(np.sum(steps_s > 1.5 * np.median(steps_s)))):
+        longest = f"the longest {steps_s.max():,.0f} s"
+        ledger.understood["gaps"] = f"{counted(gaps, 'gap')} bridged, {longest}"

@@ -1,0 +1,110 @@
+"""What a file holds, in a few figures: the work behind `slice-env inspect`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from slice_env.arrays import Floats
+from slice_env.files.cell_rows import read_cell_rows
+from slice_env.files.cells import CellMap, choose_cells, merge_repeats
+from slice_env.files.crowding import sort_out, z_order
+from slice_env.files.geometry import extent_m
+from slice_env.files.kinds import Kind, kind_of
+from slice_env.files.ledger import Ledger, counted
+from slice_env.files.loads import LoadProfile, read_profile
+from slice_env.files.options import CellOptions, LoadOptions, TableOptions, TraceOptions
+from slice_env.files.source import AnyPath, Source
+from slice_env.files.traces import Trace, place_tracks, read_tracks
+
+_OPTIONS: dict[Kind, type[TableOptions]] = {
+    "cells": CellOptions,
+    "trace": TraceOptions,
+    "load": LoadOptions,
+}
+_FILTERS = ("radio", "operator", "box")
+_MOST_DRAWN = 100_000
+
+
+@dataclass(frozen=True)
+class Survey:
+    kind: Kind
+    figures: dict[str, Any]
+    """Of the whole file, before any filter."""
+    ledger: Ledger
+    content: CellMap | Trace | LoadProfile
+    """What a scenario with the same options would get."""
+    everywhere: Floats | None = None
+    """For a cell map, (cells, 2): x and y in the file's units, thinned out if there are many."""
+
+    @property
+    def headline(self) -> str:
+        figures, count = self.figures, self.figures["count"]
+        if self.kind == "cells":
+            east, north = map(_length, figures["extent_m"])
+            return f"a map of {counted(count, 'cell')}, {east} by {north}"
+        span = _duration(figures["duration_s"])
+        if self.kind == "trace":
+            way = _length(figures["distance_m"])
+            return f"a trace of {counted(count, 'user')} over {span}, with {way} travelled"
+        peak = f"peak {figures['peak_to_mean']:.2f} times the mean"
+        return f"a load profile of {counted(count, 'sample')} over {span}, {peak}"
+
+
+def _length(metres: float) -> str:
+    return f"{metres:,.0f} m" if metres < 10_000 else f"{metres / 1000:,.1f} km"
+
+
+def _duration(seconds: float) -> str:
+    return f"{round(seconds, 1):,g} s" if seconds < 7200 else f"{round(seconds / 3600, 1):,g} h"
+
+
+def survey(path: AnyPath, options: dict[str, Any], kind: Kind | None = None) -> Survey:
+    """Read a file of any kind, with the `options` of that kind."""
+    ledger = Ledger(Source(path).name)
+    shared = {key: value for key, value in options.items() if key in TraceOptions.model_fields}
+    reading = TraceOptions.parse(shared, ledger.name)
+    source = Source(path, reading.encoding)
+    kind = kind or kind_of(source, reading)
+    if foreign := sorted(options.keys() - _OPTIONS[kind].model_fields.keys()):
+        raise ledger.error(
+            f"--{foreign[0].replace('_', '-')} does not apply to the kind {kind}. "
+            "Leave it out, or set --kind."
+        )
+    if kind == "cells":
+        return _survey_cells(source, CellOptions.parse(options, ledger.name), ledger)
+    if kind == "trace":
+        tracks = read_tracks(path, reading, ledger)
+        trace = place_tracks(tracks, None, ledger)
+        figures = {"count": len(trace.names), "duration_s": trace.duration_s}
+        return Survey(kind, figures | {"distance_m": tracks.distance_m}, ledger, trace)
+    load = read_profile(source, LoadOptions.parse(options, ledger.name), ledger)
+    figures = {"count": len(load.time_s), "duration_s": load.duration_s}
+    return Survey(kind, figures | {"peak_to_mean": load.peak_to_mean}, ledger, load)
+
+
+def _survey_cells(source: Source, options: CellOptions, ledger: Ledger) -> Survey:
+    whole = options.model_copy(update=dict.fromkeys(_FILTERS))
+    rows = read_cell_rows(source, whole, ledger, identify=True)
+    columns, degrees = rows.columns, rows.degrees
+    # Cells that the network tells apart count as two, though on a map they would be merged.
+    labels = [columns[name] for name in ("azimuth", "identity") if name in columns]
+    count = int(sort_out(z_order(columns["x"], columns["y"], degrees), *labels)[1].sum())
+    ledger.merged = len(columns["x"]) - count
+    figures = {"count": count, "extent_m": list(extent_m(columns["x"], columns["y"], degrees))}
+    stride = 1 + len(columns["x"]) // _MOST_DRAWN
+    everywhere = np.column_stack([columns["x"][::stride], columns["y"][::stride]])
+    columns.pop("identity", None)
+    del labels, columns
+    if options != whole:
+        del rows
+        rows = read_cell_rows(source, options, Ledger(ledger.name))
+    merge_repeats(rows)
+    passed = " that pass the filters" if options != whole else ""
+    cells = choose_cells(rows, options, ledger)
+    ledger.understood["map"] = (
+        f"{len(cells.position_m):,} of the {len(rows.columns['x']):,} distinct cells{passed}, "
+        f"within {np.hypot(*cells.position_m[-1]):,.0f} m of "
+        f"{cells.origin}"
+    )
+    return Survey("cells", figures, ledger, cells, everywhere)

@@ -1,0 +1,157 @@
+"""Rows of time, user and position, gathered from tables or SUMO and sorted into tracks."""
+
+import re
+from array import array
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.files.dates import DAY_S
+from slice_env.files.ledger import Ledger, counted
+from slice_env.files.options import TraceOptions
+from slice_env.files.positions import read_positions, stated_units
+from slice_env.files.table import Block
+from slice_env.files.times import Clock
+from slice_env.files.tracks import Tracks, check_count, natural_order
+
+_NAME_THE_USER = 'Name the users\' column, as in columns = "user=2" (--columns).'
+
+
+class TraceRows:
+    """Call `open_file`, `add` its blocks, and so on for other files. Then take the `tracks`."""
+
+    def __init__(self, options: TraceOptions, ledger: Ledger) -> None:
+        self.units: str | None = None
+        self._options, self._ledger = options, ledger
+        self._clock = Clock(options, ledger)
+        self._reals = {name: array("d") for name in ("time", "x", "y")}
+        self._wholes = {name: array("i") for name in ("file", "line", "label", "visit")}
+        self._files: list[tuple[str, str]] = []
+        self._labels: dict[str, int] = {}
+
+    def open_file(self, user: str, place: str = "line") -> None:
+        """`user` owns the rows that name none, and messages put `place` before a line's number."""
+        self._files.append((user, place))
+        self._ledger.place = place
+
+    def add(self, block: Block, visit: Ints | int = 0) -> None:
+        """A user is away between two of its rows that differ in `visit`."""
+        units = stated_units(block, self._options.units)
+        if self._reals["x"] and (units == "degrees") != (self.units == "degrees"):
+            raise self._ledger.error(
+                f"{self._ledger.place} {block.lines[0]} is in {units or 'metres'}, "
+                "unlike the files before. Give all files the same units."
+            )
+        self.units = units
+        x, y = read_positions(block, units)
+        time_s, label = self._clock.read(block), self._label(block)
+        for name, real in (("time", time_s), ("x", x), ("y", y)):
+            self._reals[name].frombytes(real[block.usable].tobytes())
+        wholes = np.broadcast_arrays(len(self._files) - 1, block.lines, label, visit)
+        for kept, whole in zip(self._wholes.values(), wholes, strict=True):
+            kept.frombytes(whole[block.usable].astype(np.intc).tobytes())
+        check_count(len(self._reals["x"]), self._ledger)
+
+    def _label(self, block: Block) -> Ints | int:
+        """A number for each text of the users' column, or -1 without one."""
+        if "user" not in block.texts:
+            return -1
+        labels, texts = self._labels, list(map(str.strip, block.texts["user"]))
+        label = np.array([labels.setdefault(text, len(labels)) for text in texts])
+        block.skip(label == labels.get("", -1), "the user is missing")
+        return label
+
+    def tracks(self) -> Tracks:
+        if not self._reals["x"]:
+            raise self._ledger.nothing_usable()
+        x, y = (np.frombuffer(self._reals[name]) for name in "xy")
+        time_s = self._clock.settle(np.frombuffer(self._reals["time"]).reshape(-1, 2))
+        names, user = self._users(time_s)
+        if self._clock.undated:
+            time_s = self._past_midnight(user, time_s)
+        order = np.lexsort([time_s, user])
+        order = order[self._first_at_each_time(order, user, time_s, x + 1j * y)]
+        user, time_s, visit = user[order], time_s[order], self._column("visit")[order]
+        onward = (np.diff(user) == 0) & (np.diff(visit) == 0)
+        onward &= np.diff(time_s) <= (self._options.max_gap_s or np.inf)
+        degrees = self.units == "degrees"
+        return Tracks(names, user, time_s, x[order], y[order], np.append(onward, False), degrees)
+
+    def _column(self, name: str) -> Ints:
+        return np.frombuffer(self._wholes[name], np.intc).astype(np.int64)
+
+    def _users(self, time_s: Floats) -> tuple[list[str], Ints]:
+        """The users' names in order, and each row's user."""
+        file, label = self._column("file"), self._column("label")
+        if not self._labels_are_users(file, label, time_s):
+            self._ledger.understood["users"] = "one for each file"
+            return _renumber([user for user, _ in self._files], file)
+        labels = list(self._labels)
+        names, user = _renumber(labels, label)
+        spelling: dict[str, str] = {}
+        alike = [spelling.setdefault(_loosely(text), text) for text in labels]
+        if alike != labels:
+            fewer_names, fewer = _renumber(alike, label)
+            if _repeats(fewer, time_s) == _repeats(user, time_s):
+                return fewer_names, fewer
+        return names, user
+
+    def _labels_are_users(self, file: Ints, label: Ints, time_s: Floats) -> bool:
+        """Not if a column such as `id` only numbers the rows, or repeats the file's name."""
+        if label.min() < 0:
+            return False
+        if self._options.format == "sumo" or "user" in (self._options.columns or {}):
+            return True
+        pairs = len(np.unique(file * len(self._labels) + label))
+        if pairs == len(label) > 2 and not _repeats(file, time_s):
+            self._ledger.assume(
+                "No user has a second row, so a file's rows are taken as one user's."
+            )
+            return False
+        return len(self._files) == 1 or pairs > len(np.unique(file))
+
+    def _past_midnight(self, user: Ints, time_s: Floats) -> Floats:
+        """Put the morning after the evening, if some user's rows go from one to the other."""
+        order = np.argsort(user, kind="stable")
+        step_s = np.diff(time_s[order])[np.diff(user[order]) == 0]
+        ticks_s = np.unique(time_s)
+        if not np.any(step_s < -DAY_S / 2) or np.any((step_s < 0) & (step_s >= -DAY_S / 2)):
+            return time_s
+        self._ledger.assume("The times have no date, and are taken to pass midnight once.")
+        return time_s + DAY_S * (time_s <= ticks_s[np.argmax(np.diff(ticks_s))])
+
+    def _first_at_each_time(
+        self, order: Ints, user: Ints, time_s: Floats, place: np.ndarray
+    ) -> Flags:
+        again = np.append(False, (np.diff(user[order]) == 0) & (np.diff(time_s[order]) == 0))
+        first = np.maximum.accumulate(np.where(again, 0, np.arange(len(order))))
+        clashes = np.sort(order[place[order] != place[order[first]]])
+        file, line = self._column("file")[clashes], self._column("line")[clashes]
+        if 3 * len(clashes) > len(order):
+            raise self._ledger.error(
+                f"{counted(len(clashes), 'row')} put a user in two places at once, first at "
+                f"{self._files[file[0]][1]} {line[0]}. {_NAME_THE_USER} "
+                "Or give times that tell the rows apart."
+            )
+        for at in np.unique(file):
+            self._ledger.place = self._files[at][1]
+            self._ledger.skip(
+                "an earlier row has the user elsewhere at that time", line[file == at]
+            )
+        self._ledger.merged = int(again.sum()) - len(clashes)
+        return ~again
+
+
+def _renumber(names: list[str], index: Ints) -> tuple[list[str], Ints]:
+    """The distinct names that `index` picks, in order, and `index` into those."""
+    used = sorted({names[at] for at in np.unique(index).tolist()}, key=natural_order)
+    number = {name: at for at, name in enumerate(used)}
+    return used, np.array([number.get(name, -1) for name in names])[index]
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"^(\d+)\.0$", r"\1", " ".join(name.casefold().split()))
+
+
+def _repeats(user: Ints, time_s: Floats) -> int:
+    return len(user) - len(np.unique(user + 1j * time_s))

@@ -1,0 +1,146 @@
+"""A mobility trace: where each user is at any time, and whether it is there at all."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.files.bonnmotion import is_bonnmotion, read_bonnmotion
+from slice_env.files.geometry import Origin, middle
+from slice_env.files.ledger import Ledger, counted
+from slice_env.files.ns2 import is_ns2, read_ns2
+from slice_env.files.options import TraceOptions
+from slice_env.files.positions import unclear_units
+from slice_env.files.source import AnyPath, Source, printable
+from slice_env.files.sumo import is_xml, read_sumo, says_degrees
+from slice_env.files.table import read_table
+from slice_env.files.trace_rows import TraceRows
+from slice_env.files.trace_tables import is_geolife, trace_layout, user_files
+from slice_env.files.tracks import Tracks
+
+SLACK_S = 1e-6
+"""Times this close are the same, so that rounding does not cost a user its first or last step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Waypoints in order of user and time. Users move between them in straight lines."""
+
+    names: tuple[str, ...]
+    first: Ints
+    """(users + 1,): user u has the waypoints from first[u] up to first[u + 1]."""
+    time_s: Floats
+    """(waypoints,): from the earliest waypoint of all."""
+    position_m: Floats
+    """(waypoints, 2): east and north of `origin`."""
+    onward: Flags
+    """(waypoints,): whether the user travels on to the next. If not, it is away until then."""
+    origin: Origin
+    ledger: Ledger
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.time_s.max())
+
+    def at(self, time_s: float) -> tuple[Floats, Flags]:
+        """Each user's position, shape (users, 2), and whether it is there.
+
+        A user that is away has the position at which it was last seen, or will first be.
+        """
+        passed = np.add.reduceat(self.time_s <= time_s + SLACK_S, self.first[:-1], dtype=np.int64)
+        here = self.first[:-1] + np.maximum(passed - 1, 0)
+        there = here + self.onward[here]
+        since_s, span_s = time_s - self.time_s[here], self.time_s[there] - self.time_s[here]
+        part = (since_s / np.maximum(span_s, SLACK_S)).clip(0, 1)[:, None]
+        position_m = (1 - part) * self.position_m[here] + part * self.position_m[there]
+        return position_m, (passed > 0) & (self.onward[here] | (since_s <= SLACK_S))
+
+
+def read_trace(
+    path: AnyPath, options: TraceOptions | None = None, origin: Origin | None = None
+) -> Trace:
+    """The trace in a file or a folder, in metres from a map's `origin`.
+
+    Without an origin in the trace's own units, the middle of the trace is at (0, 0).
+    Warns of rows that were skipped or merged.
+    """
+    ledger = Ledger(printable(str(path)))
+    tracks = read_tracks(path, options or TraceOptions(), ledger)
+    if origin is not None and origin.degrees != tracks.degrees:
+        ledger.assume(
+            "Only one of the trace and the map is in degrees, so the trace is centred on the map."
+        )
+        origin = None
+    ledger.warn()
+    return place_tracks(tracks, origin, ledger)
+
+
+def place_tracks(tracks: Tracks, origin: Origin | None, ledger: Ledger) -> Trace:
+    origin = origin or middle(tracks.x, tracks.y, tracks.degrees)
+    first = np.searchsorted(tracks.user, np.arange(len(tracks.names) + 1))
+    time_s, position_m = tracks.time_s - tracks.time_s.min(), origin.project(tracks.x, tracks.y)
+    return Trace(tuple(tracks.names), first, time_s, position_m, tracks.onward, origin, ledger)
+
+
+def trace_format(source: Source, options: TraceOptions) -> str:
+    if options.format:
+        return options.format
+    if is_xml(source):
+        return "sumo"
+    if is_ns2(source):
+        return "ns-2"
+    tabular = options.columns or options.delimiter or is_geolife(source)
+    return "bonnmotion" if not tabular and is_bonnmotion(source) else "table"
+
+
+def read_tracks(path: AnyPath, options: TraceOptions, ledger: Ledger) -> Tracks:
+    source = Source(path, options.encoding)
+    form = "folder" if source.is_folder() else trace_format(source, options)
+    if form == "ns-2":
+        tracks = read_ns2(source, ledger)
+    elif form == "bonnmotion":
+        tracks = read_bonnmotion(source, options, ledger)
+    elif form == "sumo":
+        tracks = _read_floating_cars(source, options, ledger)
+    else:
+        tracks = _read_tables(source, options, ledger)
+    if options.units == "degrees" and form in ("ns-2", "bonnmotion"):
+        raise ledger.error(f'units is "degrees", but {form} movements are in metres. Leave it out.')
+    ledger.understood["units"] = "degrees" if tracks.degrees else "metres"
+    return tracks
+
+
+def _read_floating_cars(source: Source, options: TraceOptions, ledger: Ledger) -> Tracks:
+    units = options.units or ("degrees" if says_degrees(source) else None)
+    rows = TraceRows(options.model_copy(update={"units": units, "format": "sumo"}), ledger)
+    rows.open_file("")
+    for block, visit in read_sumo(source, ledger):
+        rows.add(block, visit)
+    tracks = rows.tracks()
+    if units is None and tracks.could_be_degrees() and abs(tracks.y).max() <= 90:
+        ledger.assume('x and y are taken as longitude and latitude. If not, set units = "metres".')
+        tracks.degrees = True
+    return tracks
+
+
+def _read_tables(source: Source, options: TraceOptions, ledger: Ledger) -> Tracks:
+    rows, folder = TraceRows(options, ledger), source.is_folder()
+    files = user_files(source.path, ledger) if folder else [(source.path.stem, source.path)]
+    for number, (user, path) in enumerate(files):
+        file = Source(path, options.encoding) if folder else source
+        rows.open_file(user, _place(path, source.path) if folder else "line")
+        layout = trace_layout(file, options)
+        for block in read_table(file, layout, options, ledger):
+            rows.add(block, number if is_geolife(file) else 0)  # GeoLife has a file for each trip
+    if folder:
+        last = ledger.understood["format"]
+        ledger.understood["format"] = f"folder of {counted(len(files), 'file')}, the last a {last}"
+    tracks = rows.tracks()
+    if rows.units is None and tracks.could_be_degrees():
+        raise unclear_units(tracks.x, tracks.y, ledger)
+    return tracks
+
+
+def _place(path: Path, folder: Path) -> str:
+    return f"{printable(path.relative_to(folder).as_posix())} line"

@@ -1,0 +1,116 @@
+"""A picture of what a user's file was understood to hold."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from slice_env.arrays import Floats
+from slice_env.errors import InputError
+from slice_env.files import CellMap, LoadProfile, Trace
+from slice_env.files.survey import Survey
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_FORMATS = (".png", ".svg", ".pdf")
+_MOST_USERS = 300
+_MOST_POINTS = 2000
+
+
+def check_picture(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of {', '.join(_FORMATS)}.")
+
+
+def draw_survey(found: Survey, path: Path) -> Figure:
+    check_picture(path)
+    figure = Figure(figsize=(11, 5.2), layout="constrained")
+    figure.suptitle(found.headline[0].upper() + found.headline[1:])
+    if isinstance(found.content, LoadProfile):
+        _draw_load(figure.subplots(), found.content)
+    elif isinstance(found.content, Trace):
+        left, right = figure.subplots(1, 2)
+        _draw_paths(left, found.content)
+        _draw_presence(right, found.content)
+    elif found.everywhere is not None:
+        left, right = figure.subplots(1, 2)
+        _draw_whole_map(left, found.everywhere, found.content)
+        _draw_cells(right, found.content)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=130)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+    return figure
+
+
+def _as_map(axes: Axes, title: str) -> None:
+    axes.set(xlabel="East (m)", ylabel="North (m)", title=title)
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def _draw_whole_map(axes: Axes, everywhere: Floats, cells: CellMap) -> None:
+    origin, size = cells.origin, 4 if len(everywhere) < 3000 else 1
+    axes.plot(*everywhere.T, ".", color=_COLOURS[0], markersize=size, label="Cell", rasterized=True)
+    axes.plot(origin.x, origin.y, "P", color=_COLOURS[1], mec="white", ms=11, label="Centre")
+    axes.set(xlabel="x (m)", ylabel="y (m)", title="The whole file")
+    if origin.degrees:
+        axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    stretch = 1 / max(np.cos(np.radians(origin.y)), 0.1) if origin.degrees else 1
+    axes.set_aspect(stretch, adjustable="datalim")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=5)
+    axes.legend(loc="upper right")
+
+
+def _draw_cells(axes: Axes, cells: CellMap) -> None:
+    axes.plot(*cells.position_m.T, "^", color=_COLOURS[0], markersize=6, label="Cell")
+    aimed = ~np.isnan(cells.azimuth_deg)
+    if aimed.any():
+        angle, foot = np.radians(cells.azimuth_deg[aimed]), cells.position_m[aimed]
+        length_m = 0.04 * max(np.ptp(cells.position_m, axis=0).max(), 100)
+        tip = foot + length_m * np.column_stack([np.sin(angle), np.cos(angle)])
+        beams = list(np.stack([foot, tip], axis=1))
+        axes.add_collection(LineCollection(beams, colors=_COLOURS[1], label="Azimuth"))
+        axes.autoscale()
+        axes.legend(loc="upper right")
+    _as_map(axes, f"Taken for a scenario: {len(aimed):,}")
+
+
+def _draw_paths(axes: Axes, trace: Trace) -> None:
+    users = len(trace.names)
+    shown = np.arange(users)[:: 1 + (users - 1) // _MOST_USERS]
+    for at, user in enumerate(shown):
+        points = np.arange(trace.first[user], trace.first[user + 1])
+        kept = np.union1d(points[:: 1 + len(points) // _MOST_POINTS], points[-1:])
+        away = np.cumsum(~trace.onward[points])[kept[1:] - 1 - points[0]]
+        breaks = np.flatnonzero(np.diff(away, prepend=0)) + 1
+        path = np.insert(trace.position_m[kept], breaks, np.nan, axis=0)
+        axes.plot(*path.T, "o-", color=_COLOURS[at % len(_COLOURS)], lw=1, ms=4, markevery=[0])
+    some = f" of {len(shown)} users" if len(shown) < users else ""
+    _as_map(axes, f"Paths{some}, each from its dot")
+
+
+def _draw_presence(axes: Axes, trace: Trace) -> None:
+    arrives = np.append(True, ~trace.onward[:-1])
+    came_s, left_s = np.sort(trace.time_s[arrives]), np.sort(trace.time_s[~trace.onward])
+    time_s = np.linspace(0, trace.duration_s, _MOST_POINTS)
+    present = np.searchsorted(came_s, time_s, "right") - np.searchsorted(left_s, time_s - 1e-6)
+    unit, unit_s = ("s", 1) if trace.duration_s < 7200 else ("h", 3600)
+    axes.plot(time_s / unit_s, present, color=_COLOURS[0], drawstyle="steps-post")
+    axes.set(xlabel=f"Time ({unit})", ylabel="Users", title="Users present")
+    axes.set_ylim(0, 1.1 * max(present.max(), 1))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _draw_load(axes: Axes, load: LoadProfile) -> None:
+    hours = load.time_s / 3600
+    marker = "o" if len(hours) <= 400 else ""
+    axes.plot(hours, load.traffic, color=_COLOURS[0], marker=marker, ms=4, label="Traffic")
+    axes.axhline(load.traffic.mean(), color=_COLOURS[1], linestyle="--", label="Mean of samples")
+    axes.set(xlabel="Time from the first midnight (h)", ylabel="Traffic (the file's unit)")
+    axes.set_ylim(bottom=0)
+    axes.legend(loc="upper left")
