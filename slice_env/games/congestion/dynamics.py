@@ -1,0 +1,203 @@
+"""The paper's two distributed algorithms: best-response dynamics and exponential learning.
+
+Both stop once no slice's best response would move more than `tolerance` of its users, or save more
+than that fraction of its cost.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats
+from slice_env.compiled import kernel
+from slice_env.errors import InputError
+from slice_env.games.checks import LARGEST, checked
+from slice_env.games.congestion.cluster import Cluster, Solution, count_users, slice_cost, solution
+from slice_env.games.congestion.response import water_fill
+
+MAX_ROUNDS = 1_000_000
+_DEEPEST_SCORE = 60.0
+_ROUNDING = 1e-14  # Of a cell's load: a smaller move is noise.
+
+
+def best_response_dynamics(
+    cluster: Cluster,
+    start: ArrayLike | None = None,
+    *,
+    tolerance: float = 1e-9,
+    max_rounds: int = MAX_ROUNDS,
+) -> Solution:
+    """Algorithm 1: in each round the slices answer one after another.
+
+    Every move lowers the potential, so any `start` leads to the one equilibrium. By default users
+    start in proportion to capacity.
+    """
+    allocation = cluster.proportional() if start is None else cluster.check(start)
+    limits = check_limits(tolerance, max_rounds)
+    return solution(cluster, allocation, *take_turns(allocation, *cluster.arrays, *limits))
+
+
+def exponential_learning(
+    cluster: Cluster,
+    start: ArrayLike | None = None,
+    *,
+    step: float | None = None,
+    decay: float = 0.0,
+    tolerance: float = 1e-6,
+    max_rounds: int = MAX_ROUNDS,
+) -> Solution:
+    """Algorithm 2: all slices at once lower each cell's score by γ times its marginal cost.
+
+    Users follow the softmax of the scores, from an even spread or from `start`. Round n has
+    γ = `step` / n^`decay`. A fixed step (`decay` 0) that is too long never settles; with `decay` in
+    (0.5, 1] any step does, but slowly. With no `step`, each slice picks its own in each round, such
+    that the potential is sure to fall.
+    """
+    if step is None and decay:
+        raise InputError("decay shrinks a given step, so give step too.")
+    first = 0.0 if step is None else float(checked("step", step, (), low=1 / LARGEST))
+    pace = first, float(checked("decay", decay, (), high=1))
+    users = np.ones(cluster.shape) if start is None else cluster.check(start)
+    score = np.log(np.maximum(users, 1 / LARGEST))
+    allocation = np.empty(cluster.shape)
+    limits = check_limits(tolerance, max_rounds)
+    return solution(
+        cluster, allocation, *_learn(score, allocation, *cluster.arrays, *pace, *limits)
+    )
+
+
+def check_limits(tolerance: float, max_rounds: int) -> tuple[float, int]:
+    """The rule for stopping, in the types that kernels take."""
+    if not (tolerance >= 0 and max_rounds >= 0):
+        raise InputError(
+            f"tolerance is {tolerance} and max_rounds {max_rounds}, but both must be at least 0."
+        )
+    return float(tolerance), int(min(max_rounds, 2**62))
+
+
+@kernel
+def take_turns(
+    allocation: Floats,
+    demand: Floats,
+    capacity: Floats,
+    price: Floats,
+    price_weight: Floats,
+    tolerance: float,
+    max_rounds: int,
+) -> tuple[int, bool]:
+    """Run best-response dynamics on `allocation`. Returns the rounds, and whether it settled."""
+    load, rounds = np.empty(len(capacity)), 0
+    while not _settled(allocation, demand, capacity, price, price_weight, tolerance, load):
+        if rounds == max_rounds:
+            return rounds, False
+        rounds += 1
+        for index, users in enumerate(allocation):
+            for cell in range(len(load)):
+                load[cell] = max(0.0, load[cell] - users[cell])
+            water_fill(demand[index], load, capacity, price, price_weight[index], users)
+            for cell in range(len(load)):
+                load[cell] += users[cell]
+    return rounds, True
+
+
+@kernel
+def _settled(
+    allocation: Floats,
+    demand: Floats,
+    capacity: Floats,
+    price: Floats,
+    price_weight: Floats,
+    tolerance: float,
+    load: Floats,
+) -> bool:
+    """Whether every slice is within `tolerance` of its best response. Also fills `load`."""
+    count_users(allocation, load, len(allocation))
+    rivals, answer = np.empty(len(load)), np.empty(len(load))
+    for index, users in enumerate(allocation):
+        excess = -tolerance * demand[index]
+        for cell in range(len(load)):
+            rivals[cell] = load[cell] - users[cell]
+        water_fill(demand[index], rivals, capacity, price, price_weight[index], answer)
+        for cell in range(len(load)):
+            excess += max(0.0, abs(answer[cell] - users[cell]) / 2 - _ROUNDING * load[cell])
+        paid = slice_cost(users, rivals, capacity, price, price_weight[index])
+        least = slice_cost(answer, rivals, capacity, price, price_weight[index])
+        if not (excess <= 0 and paid <= least * (1 + tolerance + _ROUNDING)):
+            return False
+    return True
+
+
+@kernel
+def spread(score: Floats, demand: float, users: Floats) -> None:
+    """Fill `users` with `demand` times the softmax of `score`."""
+    top, total = -np.inf, 0.0
+    for value in score:
+        top = max(top, value)
+    for cell in range(len(users)):
+        # Cut off before the exponential reaches the slow, subnormal numbers.
+        users[cell] = np.exp(score[cell] - top) if score[cell] - top > -300 else 0.0
+        total += users[cell]
+    for cell in range(len(users)):
+        users[cell] = users[cell] / total * demand if demand > 0 else 0.0
+
+
+@kernel
+def lower_scores(
+    score: Floats,
+    users: Floats,
+    load: Floats,
+    capacity: Floats,
+    price: Floats,
+    price_weight: float,
+    slices: int,
+    step: float,
+) -> None:
+    """One slice's round of learning (24), all arrays (cells,). A `step` of 0 picks a safe one.
+
+    The safe step is γ = 1.5 / (L + s). L = (slices + 1) · max users/capacity bounds the potential's
+    curvature relative to the entropy, and s is the users' mean marginal cost above the lowest. No
+    cell's users grow by more than exp(γs), and γ L exp(γs) < 2, so the potential falls. Such a step
+    can be very long, so scores get a floor, from which a cell can come back.
+    """
+    cost = np.empty(len(score))
+    lowest, curvature, demand, excess = np.inf, 0.0, 0.0, 0.0
+    for cell in range(len(cost)):
+        cost[cell] = (load[cell] + users[cell]) / capacity[cell] + price_weight * price[cell]
+        lowest = min(lowest, cost[cell])
+    for cell in range(len(cost)):
+        curvature = max(curvature, (slices + 1) * users[cell] / capacity[cell])
+        excess += users[cell] * (cost[cell] - lowest)
+        demand += users[cell]
+    floor = -np.inf
+    if step == 0 and curvature > 1e-200:
+        step = 1.5 / (curvature + excess / demand)
+        for value in score:
+            floor = max(floor, value - _DEEPEST_SCORE)
+    for cell in range(len(cost)):
+        score[cell] = max(floor, score[cell] - step * (cost[cell] - lowest))
+
+
+@kernel
+def _learn(
+    score: Floats,
+    allocation: Floats,
+    demand: Floats,
+    capacity: Floats,
+    price: Floats,
+    price_weight: Floats,
+    first_step: float,
+    decay: float,
+    tolerance: float,
+    max_rounds: int,
+) -> tuple[int, bool]:
+    load, rounds = np.empty(len(capacity)), 0
+    while True:
+        for index in range(len(demand)):
+            spread(score[index], demand[index], allocation[index])
+        settled = _settled(allocation, demand, capacity, price, price_weight, tolerance, load)
+        if settled or rounds == max_rounds:
+            return rounds, settled
+        rounds += 1
+        step = first_step / rounds**decay
+        for index, users in enumerate(allocation):
+            weight = price_weight[index]
+            lower_scores(score[index], users, load, capacity, price, weight, len(demand), step)
