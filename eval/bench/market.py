@@ -1,0 +1,82 @@
+"""P1, the schedule of a slot, against HiGHS."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from slice_env.arrays import Floats, Ints
+from slice_env.eval.bench.timing import Row, seconds_each
+from slice_env.games.market import SERVICES, Cell, schedule, services
+from slice_env.games.market.channel import faded_rate
+
+
+class Slot(NamedTuple):
+    """The arguments of `solve_slot`."""
+
+    tenant: Ints
+    service: Ints
+    mean_rate: Floats
+    rate: Floats
+    priority: Floats
+    floor: Floats
+    ceiling: Floats
+
+
+def highs(slot: Slot, **options: Any) -> Callable[[], Any]:
+    """A call that solves P1 with HiGHS, whose `fun` is the least total gap.
+
+    A user has its fraction, a binary for reaching R1, and its rates from R1 to R2 and on to R3.
+    """
+    from scipy.optimize import milp
+
+    kind, users, tenants = slot.service, len(slot.tenant), len(slot.floor)
+    member = (slot.tenant == np.arange(tenants)[:, None]).astype(float)
+    lowest, standard = services.MIN_RATE[kind], services.STANDARD_RATE[kind]
+    full = np.minimum(services.FULL_RATE[kind], standard + slot.mean_rate + slot.rate)
+    unserved, worth = services.UNSERVED_UTILITY[kind], member * slot.priority
+    slopes = -unserved, services.FIRST_SLOPE[kind], services.SECOND_SLOPE[kind]
+    one, none, no_gap = np.eye(users), np.zeros((users, users)), np.zeros((users, tenants))
+    rest = np.zeros((tenants, 3 * users + tenants))
+    blocks = [
+        ([-one * slot.rate, one * lowest, one, one, no_gap], -np.inf, slot.mean_rate),
+        ([none, one * (lowest - standard), one, none, no_gap], -np.inf, 0),
+        ([none, one * (standard - full), none, one, no_gap], -np.inf, 0),
+        ([member, rest], slot.floor, slot.ceiling),
+        ([np.ones((1, users)), rest[:1]], 0, 1),
+        (
+            [0 * member, *(worth * slope for slope in slopes), np.eye(tenants)],
+            member.sum(axis=1) - worth @ unserved,
+            np.inf,
+        ),
+    ]
+    constraints = [(np.hstack(parts), low, high) for parts, low, high in blocks]
+    sizes = [users, users, 2 * users, tenants]
+    cost, whole = np.repeat([0, 0, 0, 1], sizes), np.repeat([0, 1, 0, 0], sizes)
+    bounds = 0, np.repeat([1, 1, np.inf, np.inf], sizes)
+    problem = {"integrality": whole, "bounds": bounds, "constraints": constraints}
+    return lambda: milp(cost, **problem, options={"mip_rel_gap": 0, **options})
+
+
+def rows() -> Iterator[Row]:
+    # The first slot of a window is the hardest, as no user has reached R1 yet.
+    for users in (12, 48):
+        ours, theirs = _seconds(users, cases=10)
+        work = f"market schedule of a window's first slot, {users} users"
+        yield Row(work, "HiGHS", ours, theirs, "faster", 100 if users == 12 else 1)
+
+
+def _seconds(users: int, cases: int) -> list[float]:
+    """Ours includes checking the input and the accounts. HiGHS's matrices are built beforehand."""
+    rng = np.random.default_rng(0)
+    cell = Cell(np.repeat(np.arange(3), users // 3), SERVICES * (users // 4), window=[80] * 3)
+    rates = faded_rate(10 ** rng.uniform(0, 2, (cases, users)), rng.random((cases, users)))
+    share, deviation = np.full(3, 1 / 3), np.full(3, 0.1)
+    unchanged = np.ones(users), share - deviation, share + deviation
+    calls = [highs(Slot(cell.tenant, cell.service, 0 * rate, rate, *unchanged)) for rate in rates]
+    seconds = seconds_each(
+        lambda: [schedule(cell, rate[None], share, deviation) for rate in rates],
+        lambda: [call() for call in calls],
+        rounds=3,
+    )
+    return [each / cases for each in seconds]

@@ -1,0 +1,135 @@
+"""The traded cell: who is in it, what it costs, and which requests it can grant.
+
+A tenant's terms are a guaranteed share S and a deviation Δ. Within each of its windows, its mean
+fraction of the cell so far stays in [S - Δ, S + Δ]. A slot costs it
+
+    capital_cost · S + operating_cost · (mean fraction used) + pressure,
+
+which may not pass its budget. That is (1e), with ε[i] read as the deviation in slot i.
+
+Source: Akgül, Malanchini and Capone, "Dynamic Resource Trading in Sliced Mobile Networks",
+sections II and III.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats, Ints
+from slice_env.compiled import kernel
+from slice_env.errors import InputError
+from slice_env.games.checks import checked
+from slice_env.games.market.services import service_indices
+
+_ROUNDING = 1e-3  # Shares copied from print may overbook the cell by this much.
+
+
+class Tariff(NamedTuple):
+    """What a slot costs: for the whole cell guaranteed, for all of it used, and per unit of gap."""
+
+    capital: float
+    operating: float
+    pressure: float
+
+
+class Cell:
+    """One base station, shared by tenants.
+
+    `tenant` and `service` run over users. `window` (in slots) runs over tenants, and so may
+    `budget` (per slot). By default `pressure_cost` is `capital_cost` over the number of tenants.
+    """
+
+    def __init__(
+        self,
+        tenant: ArrayLike,
+        service: Iterable[str],
+        window: ArrayLike,
+        *,
+        budget: ArrayLike = 100.0,
+        capital_cost: float = 20.0,
+        operating_cost: float = 20.0,
+        pressure_cost: float | None = None,
+    ) -> None:
+        self.window = _whole("window", window, None, low=1, high=2**40)
+        self.tenants = len(self.window)
+        if not self.tenants:
+            raise InputError("window is empty, but needs an entry for each tenant.")
+        self.service = service_indices(service)
+        self.users = len(self.service)
+        self.tenant = _whole("tenant", tenant, self.users, low=0, high=self.tenants - 1)
+        each = np.full(self.tenants, budget) if np.isscalar(budget) else budget
+        self.budget = checked("budget", each, (self.tenants,))
+        capital = float(checked("capital_cost", capital_cost, ()))
+        pressure = capital / self.tenants if pressure_cost is None else pressure_cost
+        self.tariff = Tariff(
+            capital,
+            float(checked("operating_cost", operating_cost, ())),
+            float(checked("pressure_cost", pressure, ())),
+        )
+
+    def check_rate(self, rate: ArrayLike) -> Floats:
+        """A copy of `rate`, which must have a row for each slot and a column for each user."""
+        array = checked("rate", rate, (None, self.users), high=1e6)
+        if not len(array):
+            raise InputError("rate has no rows, but needs one for each slot.")
+        return array
+
+    def check_gap(self, last_gap: ArrayLike | None) -> Floats:
+        """A copy of the gaps at the end of the previous windows, by default 0."""
+        if last_gap is None:
+            return np.zeros(self.tenants)
+        return checked("last_gap", last_gap, (self.tenants,))
+
+    def check_terms(self, share: ArrayLike, deviation: ArrayLike) -> tuple[Floats, Floats]:
+        """Copies of terms that the cell and the budgets can honour."""
+        shares = checked("share", share, (self.tenants,), high=1)
+        if shares.sum() > 1 + _ROUNDING:
+            raise InputError(f"share sums to {shares.sum():g}, but may not pass 1, the whole cell.")
+        cost = shares * (self.tariff.capital + self.tariff.operating)
+        for index in np.flatnonzero(cost > self.budget * (1 + 1e-9)):
+            raise InputError(
+                f"share[{index}] costs {cost[index]:g}, but budget[{index}] is "
+                f"{self.budget[index]:g}. grant() scales a request back."
+            )
+        return shares, checked("deviation", deviation, (self.tenants,), high=1)
+
+
+def _whole(name: str, values: ArrayLike, length: int | None, low: int, high: int) -> Ints:
+    array = checked(name, values, (length,), low, high)
+    for index in np.flatnonzero(array % 1):
+        raise InputError(f"{name}[{index}] is {array[index]:g}, but must be a whole number.")
+    return array.astype(np.int64)
+
+
+def grant(cell: Cell, share: ArrayLike, last_gap: ArrayLike | None = None) -> Floats:
+    """The shares that tenants get when they ask for `share`, shape (tenants,).
+
+    First each is cut to what its budget buys in full use, after pressure. Then, if they overbook
+    the cell, all shrink by one factor. A deviation needs no cut: scheduling stops at the budget.
+    """
+    granted = checked("share", share, (cell.tenants,), high=1)
+    scale_back(granted, cell.window, cell.budget, cell.tariff, cell.check_gap(last_gap))
+    return granted
+
+
+@kernel
+def scale_back(
+    share: Floats, window: Ints, budget: Floats, tariff: Tariff, last_gap: Floats
+) -> None:
+    """`grant`, in place and unchecked."""
+    price, total = tariff.capital + tariff.operating, 0.0
+    for owner in range(len(share)):
+        left = max(0.0, budget[owner] - pressure(tariff, last_gap[owner], window[owner]))
+        if share[owner] * price > left:
+            share[owner] = left / price
+        total += share[owner]
+    for owner in range(len(share)):
+        share[owner] /= max(1.0, total)
+
+
+@kernel
+def pressure(tariff: Tariff, last_gap: float, window: int) -> float:
+    """The pressure cost of each slot of a window, from the gap at the end of the one before."""
+    return tariff.pressure * last_gap / window

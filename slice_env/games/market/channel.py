@@ -1,0 +1,25 @@
+"""Rayleigh-faded rates (6)-(7), and the channel-aware filter of section III-D."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats
+from slice_env.games.checks import checked
+
+
+def faded_rate(mean_sinr: Floats, quantile: Floats) -> Floats:
+    """The rate in bit/s/Hz that a Rayleigh channel stays below with the chance `quantile` < 1."""
+    return np.log2(1 - mean_sinr * np.log1p(-quantile))
+
+
+def channel_priority(
+    quantile: ArrayLike, *, slope: float = 10.0, midpoint: float = 0.5, power: float = 3.0
+) -> Floats:
+    """The scheduler's priority β = sigmoid(a1 (Pr - a2))^p for a user in a slot.
+
+    Pr is `quantile`, the chance that another slot of the user's is no better than this one.
+    a1 is `slope`, a2 `midpoint` and p `power`.
+    """
+    above = checked("quantile", quantile, high=1) - checked("midpoint", midpoint, (), high=1)
+    odds_against = np.exp(-checked("slope", slope, (), high=500) * above)
+    return (1 + odds_against) ** -checked("power", power, ())

@@ -1,0 +1,186 @@
+"""One renegotiation interval: P1 in every slot, under fixed terms.
+
+Windows start with the interval, whose end cuts the last one short. A tenant's gap is its number of
+users less their utilities, or 0, and is taken when a window closes. Gaps, utilities and costs are
+then averaged over the interval, each window by its length.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats, Ints
+from slice_env.compiled import kernel
+from slice_env.games.checks import checked
+from slice_env.games.market.cell import Cell, Tariff, pressure
+from slice_env.games.market.services import service_utility
+from slice_env.games.market.slot import solve_slot
+
+
+class Outcome(NamedTuple):
+    """What an interval brought.
+
+    `allocation` is the fraction of the cell by slot and user, and `utility` runs over users. The
+    next four run over tenants: `cost` is per slot, `used` the mean fraction of the cell, `last_gap`
+    the gap of the last window. `exact` is False if a slot's search stopped short of a proof.
+    """
+
+    allocation: Floats
+    utility: Floats
+    gap: Floats
+    cost: Floats
+    used: Floats
+    last_gap: Floats
+    exact: bool
+
+
+def schedule(
+    cell: Cell,
+    rate: ArrayLike,
+    share: ArrayLike,
+    deviation: ArrayLike,
+    *,
+    priority: ArrayLike | None = None,
+    last_gap: ArrayLike | None = None,
+) -> Outcome:
+    """Schedule slot after slot for the least total gap so far, knowing nothing of later slots.
+
+    `rate` is what each user would get from the whole cell, in bit/s/Hz, shape (slots, users).
+    `priority`, of the same shape, weighs the utilities that the scheduler sees, as in (5), but not
+    those reported. `last_gap` sets the pressure cost of each tenant's first window.
+    """
+    rates = cell.check_rate(rate)
+    weights = np.ones(rates.shape) if priority is None else priority
+    weights = checked("priority", weights, rates.shape, high=1)
+    terms = cell.check_terms(share, deviation)
+    return play(cell, rates, weights, *terms, cell.check_gap(last_gap))
+
+
+def play(
+    cell: Cell, rate: Floats, priority: Floats, share: Floats, deviation: Floats, last_gap: Floats
+) -> Outcome:
+    """`schedule`, unchecked."""
+    allocation, rules = np.zeros(rate.shape), (cell.window, cell.budget, cell.tariff)
+    exact = fill_slots(
+        cell.tenant, cell.service, *rules, rate, priority, share, deviation, last_gap, allocation
+    )
+    return outcome(cell, rate, share, last_gap, allocation, exact)
+
+
+def outcome(
+    cell: Cell, rate: Floats, share: Floats, last_gap: Floats, allocation: Floats, exact: bool
+) -> Outcome:
+    """The accounts of a given schedule, unchecked."""
+    rules = cell.window, cell.budget, cell.tariff
+    accounts = settle(cell.tenant, cell.service, *rules, rate, share, last_gap, allocation)
+    return Outcome(allocation, *accounts, exact)
+
+
+@kernel
+def fill_slots(
+    tenant: Ints,
+    service: Ints,
+    window: Ints,
+    budget: Floats,
+    tariff: Tariff,
+    rate: Floats,
+    priority: Floats,
+    share: Floats,
+    deviation: Floats,
+    last_gap: Floats,
+    allocation: Floats,
+) -> bool:
+    """Fill `allocation` with P1's optimum in each slot. Returns whether all were proven."""
+    users, tenants, exact = len(tenant), len(share), True
+    received, mean_rate, added_rate = np.zeros(users), np.empty(users), np.empty(users)
+    held, most = np.zeros(tenants), np.empty(tenants)
+    floor, ceiling = np.empty(tenants), np.empty(tenants)
+    for slot in range(len(rate)):
+        for owner in range(tenants):
+            elapsed = slot % window[owner] + 1
+            if elapsed == 1:
+                gap = _close(owner, tenant, service, received, window[owner])
+                due = pressure(tariff, gap if slot else last_gap[owner], window[owner])
+                extra = _affordable(tariff, budget[owner] - due, share[owner])
+                held[owner], most[owner] = 0.0, min(deviation[owner], extra)
+            floor[owner] = max(0.0, elapsed * (share[owner] - deviation[owner]) - held[owner])
+            ceiling[owner] = min(1.0, elapsed * (share[owner] + most[owner]) - held[owner])
+        _fit(floor, ceiling)
+        for user, owner in enumerate(tenant):
+            elapsed = slot % window[owner] + 1
+            mean_rate[user], added_rate[user] = received[user] / elapsed, rate[slot, user] / elapsed
+        given = allocation[slot]
+        exact &= solve_slot(
+            tenant, service, mean_rate, added_rate, priority[slot], floor, ceiling, given
+        )
+        for user, owner in enumerate(tenant):
+            received[user] += given[user] * rate[slot, user]
+            held[owner] += given[user]
+    return exact
+
+
+@kernel
+def _close(owner: int, tenant: Ints, service: Ints, received: Floats, slots: int) -> float:
+    """A tenant's gap at the end of a window. Clears what its users `received` in it."""
+    gap = 0.0
+    for user in range(len(tenant)):
+        if tenant[user] == owner:
+            gap += 1 - service_utility(service[user], received[user] / slots)
+            received[user] = 0.0
+    return max(0.0, gap)
+
+
+@kernel
+def _affordable(tariff: Tariff, money: float, share: float) -> float:
+    """How much of the cell `money` buys beyond the guaranteed share."""
+    left = max(0.0, money - share * (tariff.capital + tariff.operating))
+    return left / tariff.operating if tariff.operating > 0 else np.inf
+
+
+@kernel
+def _fit(floor: Floats, ceiling: Floats) -> None:
+    """Undo the rounding by which floors can pass the cell or their ceilings."""
+    total = 0.0
+    for value in floor:
+        total += value
+    for owner in range(len(floor)):
+        floor[owner] /= max(1.0, total)
+        ceiling[owner] = max(floor[owner], ceiling[owner])
+
+
+@kernel
+def settle(
+    tenant: Ints,
+    service: Ints,
+    window: Ints,
+    budget: Floats,
+    tariff: Tariff,
+    rate: Floats,
+    share: Floats,
+    first_gap: Floats,
+    allocation: Floats,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Utility, gap, cost, use and last gap. Pressure is charged as far as the budget reaches."""
+    slots, tenants = len(rate), len(share)
+    utility, received = np.zeros(len(tenant)), np.zeros(len(tenant))
+    gap, cost, used = np.zeros(tenants), np.zeros(tenants), np.zeros(tenants)
+    last_gap = np.empty(tenants)
+    for owner in range(tenants):
+        last_gap[owner] = first_gap[owner]
+        for start in range(0, slots, window[owner]):
+            length, held = min(window[owner], slots - start), 0.0
+            for user in range(len(tenant)):
+                if tenant[user] == owner:
+                    for slot in range(start, start + length):
+                        received[user] += allocation[slot, user] * rate[slot, user]
+                        held += allocation[slot, user]
+                    worth = service_utility(service[user], received[user] / length)
+                    utility[user] += worth * length / slots
+            bill = tariff.capital * share[owner] + tariff.operating * held / length
+            bill += pressure(tariff, last_gap[owner], window[owner])
+            last_gap[owner] = _close(owner, tenant, service, received, length)
+            gap[owner] += last_gap[owner] * length / slots
+            cost[owner] += min(bill, budget[owner]) * length / slots
+            used[owner] += held / slots
+    return utility, gap, cost, used, last_gap

@@ -1,0 +1,133 @@
+"""P2, the best terms and schedule for an interval whose rates are known, and the update (2)-(4).
+
+P2 is a mixed-integer programme with one binary for each user and window: whether it reaches R1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats, Ints
+from slice_env.games.checks import checked
+from slice_env.games.market import services
+from slice_env.games.market.cell import Cell, pressure
+from slice_env.games.market.interval import Outcome, outcome
+from slice_env.games.market.programme import Programme
+
+_TIE_BREAK = 1e-5  # In gap per cell. Of equally good terms, those of least S + 2Δ are taken.
+_MARGIN = 1e-6  # Above R1, in bit/s/Hz, so that the solver's tolerance cannot undo the jump.
+
+
+class Plan(NamedTuple):
+    """P2's terms, the outcome of its schedule, and a total gap below which no plan can go."""
+
+    share: Floats
+    deviation: Floats
+    outcome: Outcome
+    lower_bound: float
+
+
+def negotiate(
+    cell: Cell,
+    rate: ArrayLike,
+    *,
+    last_gap: ArrayLike | None = None,
+    tolerance: float = 1e-3,
+    max_nodes: int = 200,
+) -> Plan:
+    """The terms and schedule of least total gap, given every slot's `rate`, shape (slots, users).
+
+    On the rates of the last interval this is the paper's P2, and on those of the next its oracle.
+    No deviation passes what a tenant's elastic users get in any window, (1f). Budgets allow for the
+    pressure of `last_gap` throughout. HiGHS stops within the fraction `tolerance` of the optimum,
+    or else after `max_nodes` nodes, and then `outcome.exact` is False. No clock is involved.
+    """
+    rates, gaps = cell.check_rate(rate), cell.check_gap(last_gap)
+    checked("tolerance", tolerance, (), high=1)
+    checked("max_nodes", max_nodes, (), low=1, high=1e9)
+    programme = Programme()
+    given = programme.variables(rates.shape, high=1)
+    share = programme.variables(cell.tenants, high=1, cost=_TIE_BREAK)
+    deviation = programme.variables(cell.tenants, high=1, cost=2 * _TIE_BREAK)
+    programme.require((1, given), high=1)
+    programme.require((1, share[None]), high=1)
+    for owner in range(cell.tenants):
+        mine, window = cell.tenant == owner, int(cell.window[owner])
+        money = max(0.0, cell.budget[owner] - pressure(cell.tariff, gaps[owner], window))
+        programme.require((cell.tariff.capital + cell.tariff.operating, share[owner]), high=money)
+        for start in range(0, len(rates), window):
+            part = np.s_[start : start + window, mine]
+            terms = share[owner], deviation[owner]
+            _keep_terms(programme, cell, given[part], cell.service[mine], *terms, money)
+            _count_gap(programme, given[part], rates[part], cell.service[mine], len(rates))
+    value, bound, exact = programme.solve(float(tolerance), int(max_nodes))
+    allocation = value[given] / np.maximum(1, value[given].sum(axis=1, keepdims=True))
+    shares = value[share] / max(1, value[share].sum())
+    result = outcome(cell, rates, shares, gaps, allocation, exact)
+    bound -= 3 * _TIE_BREAK + _MARGIN * services.FIRST_SLOPE[cell.service].sum()
+    return Plan(shares, value[deviation], result, max(0.0, float(bound)))
+
+
+def _keep_terms(
+    programme: Programme,
+    cell: Cell,
+    given: Ints,
+    service: Ints,
+    share: Ints,
+    deviation: Ints,
+    money: float,
+) -> None:
+    """Constraints (1c)-(1f) on one window of one tenant, where `given` is (slots, its users)."""
+    slots, (capital, operating, _) = len(given), cell.tariff
+    elapsed = np.arange(1.0, slots + 1)[:, None]
+    held = programme.variables((slots, 1))  # The running sum, which keeps the rows short.
+    earlier = np.roll(held, 1)
+    programme.require((1, given), (elapsed > 1, earlier), (-1, held), low=0, high=0)
+    programme.require((1, held), (-elapsed, share), (-elapsed, deviation), high=0)
+    programme.require((1, held), (-elapsed, share), (elapsed, deviation), low=0)
+    if capital + operating > money:
+        programme.require((operating / elapsed, held), (capital, share), high=money)
+    elastic = given[:, service == services.ELASTIC].reshape(1, -1)
+    programme.require((1, elastic), (-slots, deviation), low=0)
+
+
+def _count_gap(
+    programme: Programme, given: Ints, rate: Floats, service: Ints, interval: int
+) -> None:
+    """Constraint (1b) at the end of one window of one tenant, and its part of the objective."""
+    slots, users = given.shape
+    kind = service[:, None]
+    lowest, standard = services.MIN_RATE[kind], services.STANDARD_RATE[kind]
+    full = np.minimum(services.FULL_RATE[kind], np.maximum(standard, rate.mean(axis=0)[:, None]))
+    served = programme.variables((users, 1), high=1, whole=lowest > 0)
+    first, second = programme.variables((2, users, 1))  # Rate from R1 to R2, and on to R3.
+    programme.require((1, first), (lowest - standard, served), high=0)
+    programme.require((1, second), (standard - full, served), high=0)
+    needed = lowest + _MARGIN * (lowest > 0)
+    programme.require(
+        (rate.T / slots, given.T), (-needed, served), (-1, first), (-1, second), low=0
+    )
+    unserved = services.UNSERVED_UTILITY[service]
+    programme.require(
+        (1, programme.variables(1, cost=slots / interval)),
+        (-unserved, served.T),
+        (services.FIRST_SLOPE[service], first.T),
+        (services.SECOND_SLOPE[service], second.T),
+        low=users - unserved.sum(),
+    )
+
+
+def update_terms(
+    share: ArrayLike, deviation: ArrayLike, gap: ArrayLike, plan: Plan
+) -> tuple[Floats, Floats]:
+    """The next share and deviation: the last ones, moved towards the plan's by a fraction α.
+
+    α = (ξ - ξ*) / (ξ + ξ*), with ξ the `gap` a tenant had and ξ* its gap under the plan. A tenant
+    that did no worse than planned keeps its terms.
+    """
+    had, planned = checked("gap", gap, plan.share.shape), plan.outcome.gap
+    step = np.divide(had - planned, had + planned, out=np.zeros(had.shape), where=had > planned)
+    shares = checked("share", share, had.shape, high=1)
+    deviations = checked("deviation", deviation, had.shape, high=1)
+    return shares + step * (plan.share - shares), deviations + step * (plan.deviation - deviations)

@@ -1,0 +1,68 @@
+"""A mixed-integer programme for HiGHS, written down in blocks of variables and rows."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats, Ints
+
+Term = tuple[ArrayLike, Ints]
+"""Coefficients and the variables they multiply. They broadcast to (rows, entries of each row)."""
+
+
+class Programme:
+    """Minimises a linear cost over variables that are at least 0.
+
+    It must stay feasible when its whole variables are rounded down.
+    """
+
+    def __init__(self) -> None:
+        self._columns: list[Floats] = []  # Each (3, count): upper bound, cost and integrality.
+        self._bounds: list[Floats] = []  # Each (2, rows).
+        self._entries: list[Floats] = []  # Each (3, count): coefficient, row and column.
+        self._width = self._height = 0
+
+    def variables(
+        self,
+        shape: int | tuple[int, ...],
+        high: float = np.inf,
+        cost: float = 0.0,
+        whole: ArrayLike = False,
+    ) -> Ints:
+        """The indices of new variables, in an array of that `shape`."""
+        integral = np.broadcast_to(whole, shape).ravel()
+        self._columns.append(np.array(np.broadcast_arrays(high, cost, integral)))
+        self._width += integral.size
+        return np.arange(self._width - integral.size, self._width).reshape(shape)
+
+    def require(self, *terms: Term, low: float = -np.inf, high: float = np.inf) -> None:
+        """Add rows that keep the sum of the terms between `low` and `high`."""
+        rows = max(len(np.atleast_2d(variables)) for _, variables in terms)
+        row = np.arange(self._height, self._height + rows)[:, None]
+        for coefficient, column in terms:
+            entries = np.array(np.broadcast_arrays(coefficient, row, column), dtype=np.float64)
+            self._entries.append(entries.reshape(3, -1))
+        self._bounds.append(np.full((2, rows), [[low], [high]]))
+        self._height += rows
+
+    def solve(self, tolerance: float, max_nodes: int) -> tuple[Floats, float, bool]:
+        """The variables' values, a lower bound on the cost, and whether the search finished."""
+        from scipy.optimize import milp
+        from scipy.sparse import csc_array
+
+        high, cost, whole = np.hstack(self._columns)
+        entries = np.hstack(self._entries)
+        coefficient, *place = entries[:, entries[0] != 0]
+        matrix = csc_array((coefficient, np.array(place, np.int32)), (self._height, self._width))
+        run = partial(milp, cost, constraints=(matrix, *np.hstack(self._bounds)))
+        # The relaxation is several times quicker, and is most often whole already.
+        relaxed = run(bounds=(0, high))
+        if np.all(whole * np.abs(relaxed.x - relaxed.x.round()) <= 1e-9):
+            return relaxed.x.clip(0, high), relaxed.fun, True
+        limits = {"mip_rel_gap": tolerance, "node_limit": max_nodes}
+        found = run(bounds=(0, high), integrality=whole, options=limits)
+        if found.x is not None:
+            return found.x.clip(0, high), found.mip_dual_bound, found.success
+        down = whole * np.floor(relaxed.x + 1e-9)
+        return run(bounds=(down, np.where(whole, down, high))).x.clip(0, high), relaxed.fun, False

@@ -1,0 +1,249 @@
+"""P1, the schedule of one slot, solved exactly by branch and bound.
+
+Give user k the fraction x_k of the cell so as to minimise Σ_m max(0, T_m - Σ_k β_k U_k), where each
+tenant's total lies between a floor and a ceiling, and all totals sum to at most 1.
+
+Above R1 a utility is concave, so once it is settled who reaches R1, the best schedule hands out
+linear pieces of utility in order of slope. For a user not yet settled, a chord from the origin
+spans the jump. That bounds the optimum, and is exact unless a chord is left partly used: the search
+then tries that user served and unserved.
+"""
+
+import numpy as np
+
+from slice_env.arrays import Floats, Ints
+from slice_env.compiled import inline, kernel
+from slice_env.games.market.services import (
+    FIRST_SLOPE,
+    FULL_RATE,
+    MIN_RATE,
+    REACHED,
+    SECOND_SLOPE,
+    STANDARD_RATE,
+    UNSERVED_UTILITY,
+    service_utility,
+)
+
+MAX_NODES = 5_000_000
+_SLACK = 1e-12  # Of the cell, or of utility: less than this is rounding.
+
+# Rows of the table of users. Piece 0 is the chord; pieces 1 and 2 run from R1 to R2 and on to R3.
+# NEED is the fraction that reaches R1, JUMP the utility gained there, SPANS the chord's last piece.
+_LENGTH, _SLOPE, _NEED, _JUMP, _SPANS, _PRIORITY, _TAKEN = 0, 3, 6, 7, 8, 9, 10
+# Rows of the table of tenants. WANT is the gap if nothing is given; USED and GAIN are working sums.
+_FLOOR, _CEILING, _WANT, _USED, _GAIN = range(5)
+_OPEN, _SERVED, _UNSERVED = range(3)
+
+
+@kernel
+def solve_slot(
+    tenant: Ints,
+    service: Ints,
+    mean_rate: Floats,
+    rate: Floats,
+    priority: Floats,
+    floor: Floats,
+    ceiling: Floats,
+    allocation: Floats,
+) -> bool:
+    """Fill `allocation` with P1's optimum. Returns False if the search ended before proving it.
+
+    User k's mean rate over its window becomes `mean_rate[k] + rate[k] * allocation[k]`. Each user
+    adds 1 to its tenant's target. The floors must fit in the cell, and under the ceilings.
+    """
+    users, tenants = np.zeros((_TAKEN + 3, len(tenant))), np.zeros((5, len(floor)))
+    state = np.empty(len(tenant), np.int64)
+    for user, owner in enumerate(tenant):
+        tenants[_FLOOR, owner], tenants[_CEILING, owner] = floor[owner], ceiling[owner]
+        now = service_utility(service[user], mean_rate[user])
+        tenants[_WANT, owner] += 1 - priority[user] * now
+        state[user] = _describe(
+            users, user, service[user], mean_rate[user], rate[user], priority[user], ceiling[owner]
+        )
+    proven = _search(users, tenants, tenant, service, _by_slope(users), state, allocation)
+    _top_up(tenant, rate, floor, allocation)
+    return proven
+
+
+@inline
+def _describe(
+    users: Floats, user: int, service: int, mean: float, rate: float, priority: float, most: float
+) -> int:
+    """Fill a user's column, as far as the fraction `most` reaches. Returns the user's state."""
+    waiting = mean < MIN_RATE[service] * REACHED
+    # A hair more than R1, so that the rate reaches it in any order of arithmetic.
+    need = (MIN_RATE[service] * (1 + 1e-15) - mean) / rate if waiting else 0.0
+    if rate * priority <= 0 or need > most + _SLACK:
+        return _UNSERVED
+    standard = max(need, min(most, (STANDARD_RATE[service] - mean) / rate))
+    full = max(standard, min(most, (FULL_RATE[service] - mean) / rate))
+    users[_LENGTH + 1, user], users[_LENGTH + 2, user] = standard - need, full - standard
+    users[_SLOPE + 1, user] = priority * rate * FIRST_SLOPE[service]
+    users[_SLOPE + 2, user] = priority * rate * SECOND_SLOPE[service]
+    if not waiting:
+        return _SERVED
+    length, gain = need, -priority * UNSERVED_UTILITY[service]
+    users[_NEED, user], users[_JUMP, user], users[_PRIORITY, user] = length, gain, priority
+    for piece in (1, 2):
+        if users[_SLOPE + piece, user] * length <= gain:
+            break
+        length += users[_LENGTH + piece, user]
+        gain += users[_LENGTH + piece, user] * users[_SLOPE + piece, user]
+        users[_SPANS, user] = piece
+    users[_LENGTH, user], users[_SLOPE, user] = length, gain / length
+    return _OPEN
+
+
+@kernel
+def _by_slope(users: Floats) -> Ints:
+    """The useful pieces, steepest first, each as 4 · user + piece."""
+    order, slopes = np.empty(3 * users.shape[1], np.int64), np.empty(3 * users.shape[1])
+    count = 0
+    for piece in range(3):
+        for user in range(users.shape[1]):
+            slope = users[_SLOPE + piece, user]
+            if slope > 0 and users[_LENGTH + piece, user] > 0:
+                place = count
+                while place > 0 and slopes[place - 1] < slope:
+                    order[place], slopes[place] = order[place - 1], slopes[place - 1]
+                    place -= 1
+                order[place], slopes[place] = 4 * user + piece, slope
+                count += 1
+    return order[:count]
+
+
+@kernel
+def _search(
+    users: Floats,
+    tenants: Floats,
+    tenant: Ints,
+    service: Ints,
+    order: Ints,
+    state: Ints,
+    allocation: Floats,
+) -> bool:
+    """Depth first: a user is tried as served, and then as unserved."""
+    path, settled_at = np.empty(len(state), np.int64), np.zeros(len(state), np.int64)
+    least, depth = np.inf, 0
+    for _ in range(MAX_NODES):
+        gap, torn = _relax(users, tenants, tenant, order, state)
+        if gap < least - _SLACK and torn >= 0:
+            path[depth] = torn
+            depth += 1
+            _settle(users, tenant, service, state, settled_at, torn, _SERVED, depth)
+            continue
+        if gap < least - _SLACK:
+            least = gap
+            for user in range(len(state)):
+                allocation[user] = users[_NEED, user] if state[user] == _SERVED else 0.0
+                for piece in range(3):
+                    allocation[user] += users[_TAKEN + piece, user]
+        while depth > 0 and state[path[depth - 1]] == _UNSERVED:
+            depth -= 1
+        if depth == 0:
+            return True
+        for user in range(len(state)):
+            if settled_at[user] >= depth:
+                state[user], settled_at[user] = _OPEN, 0
+        _settle(users, tenant, service, state, settled_at, path[depth - 1], _UNSERVED, depth)
+    return False
+
+
+@inline
+def _settle(
+    users: Floats,
+    tenant: Ints,
+    service: Ints,
+    state: Ints,
+    settled_at: Ints,
+    user: int,
+    choice: int,
+    depth: int,
+) -> None:
+    """Serve `user` and its betters, or deny it and its inferiors.
+
+    Among a tenant's users of one service, one who needs less and gains more is served first.
+    Without this rule, users who are alike would be tried in every combination.
+    """
+    for other in range(len(state)):
+        alike = tenant[other] == tenant[user] and service[other] == service[user]
+        if alike and state[other] == _OPEN:
+            first, second = (other, user) if choice == _SERVED else (user, other)
+            if other == user or _outranks(users, first, second):
+                state[other], settled_at[other] = choice, depth
+
+
+@inline
+def _outranks(users: Floats, first: int, second: int) -> bool:
+    """Whether any fraction is worth as much to `first` as to `second`. Order breaks a tie."""
+    saved = users[_NEED, second] - users[_NEED, first]
+    steeper = users[_SLOPE + 1, first] - users[_SLOPE + 1, second]
+    higher = users[_PRIORITY, first] - users[_PRIORITY, second]
+    return min(saved, steeper, higher) >= 0 and (max(saved, steeper, higher) > 0 or first < second)
+
+
+@kernel
+def _relax(
+    users: Floats, tenants: Floats, tenant: Ints, order: Ints, state: Ints
+) -> tuple[float, int]:
+    """The least total gap with chords for open users, and a user whose chord is partly used.
+
+    The user is -1 if there is none, and the gap infinite if those served do not fit.
+    """
+    for owner in range(tenants.shape[1]):
+        tenants[_USED, owner] = tenants[_GAIN, owner] = 0.0
+    for user, owner in enumerate(tenant):
+        users[_TAKEN, user] = users[_TAKEN + 1, user] = users[_TAKEN + 2, user] = 0.0
+        if state[user] == _SERVED:
+            tenants[_USED, owner] += users[_NEED, user]
+            tenants[_GAIN, owner] += users[_JUMP, user]
+    spare = 1.0
+    for owner in range(tenants.shape[1]):
+        spare -= max(tenants[_USED, owner], tenants[_FLOOR, owner])
+        if tenants[_USED, owner] > tenants[_CEILING, owner] + _SLACK:
+            return np.inf, -1
+    if spare < -_SLACK:
+        return np.inf, -1
+    torn = -1
+    for code in order:
+        user, piece = code >> 2, code & 3
+        if state[user] == _UNSERVED:
+            continue
+        if piece == 0 if state[user] == _SERVED else 0 < piece <= users[_SPANS, user]:
+            continue
+        owner, length, slope = (
+            tenant[user],
+            users[_LENGTH + piece, user],
+            users[_SLOPE + piece, user],
+        )
+        # What is left of a tenant's floor is its own. Beyond that it draws on the spare, while it
+        # has room and a gap.
+        own = max(0.0, tenants[_FLOOR, owner] - tenants[_USED, owner])
+        room = min(own + spare, tenants[_CEILING, owner] - tenants[_USED, owner])
+        if room <= 0:
+            continue
+        useful = (tenants[_WANT, owner] - tenants[_GAIN, owner]) / slope
+        taken = min(length, max(own, min(room, useful)))
+        users[_TAKEN + piece, user] = taken
+        spare -= max(0.0, taken - own)
+        tenants[_USED, owner] += taken
+        tenants[_GAIN, owner] += taken * slope
+        if piece == 0 and 0 < taken < length and (torn < 0 or owner < tenant[torn]):
+            torn = user
+    gap = 0.0
+    for owner in range(tenants.shape[1]):
+        gap += max(0.0, tenants[_WANT, owner] - tenants[_GAIN, owner])
+    return gap, torn
+
+
+@kernel
+def _top_up(tenant: Ints, rate: Floats, floor: Floats, allocation: Floats) -> None:
+    """Give what a tenant must take, but has no use for, to its user with the best rate."""
+    for owner in range(len(floor)):
+        best, unused = -1, floor[owner]
+        for user in range(len(tenant)):
+            if tenant[user] == owner:
+                unused -= allocation[user]
+                best = user if best < 0 or rate[user] > rate[best] else best
+        if best >= 0 and unused > 0:
+            allocation[best] += unused

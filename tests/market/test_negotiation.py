@@ -1,0 +1,90 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.optimize
+
+from slice_env.games.market import Cell, negotiate, schedule, update_terms
+from tests.market.slots import CORNERS, assert_terms_are_kept, random_interval, windows
+
+
+def least_gap(cell, rate, last_gap):
+    """P2 as printed, with each utility as the least of its lines and a big M for its jump."""
+    given = cp.Variable(rate.shape, nonneg=True)
+    share, deviation = (cp.Variable(cell.tenants, nonneg=True) for _ in range(2))
+    money = (cell.budget - cell.tariff.pressure * last_gap / cell.window).clip(0)
+    rules, total = [cp.sum(given, axis=1) <= 1, cp.sum(share) <= 1, 40 * share <= money], 0
+    for owner, (slots, mine) in windows(cell, len(rate)):
+        part, kinds, length = given[slots][:, mine], cell.service[mine], len(rate[slots])
+        mean = cp.cumsum(cp.sum(part, axis=1)) / np.arange(1, length + 1)
+        rules += [cp.abs(mean - share[owner]) <= deviation[owner]]
+        rules += [20 * (share[owner] + mean) <= money[owner]]
+        rules += [deviation[owner] <= cp.sum(part @ (kinds == 0)) / length]
+        worth, served = cp.Variable(len(kinds)), cp.Variable(len(kinds), boolean=True)
+        for user, kind in enumerate(kinds):
+            rates, values, unserved = CORNERS[kind]
+            got = part[:, user] @ rate[slots][:, mine][:, user] / length
+            slope = np.diff(values) / np.diff(rates)
+            lines = got * slope + (values[:-1] - slope * rates[:-1])
+            rules += [worth[user] <= lines + 5 * (1 - served[user]), worth[user] <= values[-1]]
+            rules += [worth[user] <= unserved + 20 * served[user], got >= rates[0] * served[user]]
+        total += cp.pos(cp.sum(1 - worth)) * length / len(rate)
+    return cp.Problem(cp.Minimize(total), rules).solve("SCIPY", scipy_options={"mip_rel_gap": 0})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_plan_matches_a_model_written_another_way(seed):
+    cell, rate, last_gap = random_interval(seed, slots=4)
+    plan = negotiate(cell, rate, last_gap=last_gap, tolerance=0, max_nodes=10**6)
+    least = least_gap(cell, rate, last_gap)
+    assert plan.outcome.exact
+    assert plan.outcome.gap.sum() == pytest.approx(least, abs=2e-4)
+    assert least - 1e-3 <= plan.lower_bound <= least + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(8, 20))
+def test_the_plan_keeps_its_terms_and_beats_scheduling_slot_by_slot(seed, capfd):
+    cell, rate, _ = random_interval(seed, slots=5)
+    plan = negotiate(cell, rate)
+    assert_terms_are_kept(cell, plan.outcome.allocation, plan.share, plan.deviation, 1e-6)
+    myopic = schedule(cell, rate, plan.share * (1 - 1e-6), np.zeros(cell.tenants))
+    assert plan.lower_bound <= plan.outcome.gap.sum() <= myopic.gap.sum() * 1.001 + 1e-4
+    assert capfd.readouterr().out == ""
+
+
+def knapsack():
+    rate = np.random.default_rng(1).uniform(0.3, 0.6, (2, 18))
+    return Cell(np.arange(18) % 3, ["inelastic", "background"] * 9, [2, 1, 2]), rate
+
+
+def test_a_search_cut_short_says_so_and_repeats_exactly():
+    first, second = (negotiate(*knapsack(), tolerance=0, max_nodes=1) for _ in range(2))
+    assert not first.outcome.exact
+    assert first.lower_bound < first.outcome.gap.sum()
+    assert np.array_equal(first.outcome.allocation, second.outcome.allocation)
+
+
+def test_a_search_that_finds_nothing_falls_back_on_the_relaxation(monkeypatch):
+    def fruitless(cost, integrality=None, milp=scipy.optimize.milp, **rest):
+        return milp(cost, **rest) if integrality is None else scipy.optimize.OptimizeResult(x=None)
+
+    monkeypatch.setattr(scipy.optimize, "milp", fruitless)
+    cell, rate = knapsack()
+    plan = negotiate(cell, rate)
+    assert not plan.outcome.exact
+    assert plan.lower_bound < plan.outcome.gap.sum() < 1.1 * plan.lower_bound
+    assert_terms_are_kept(cell, plan.outcome.allocation, plan.share, plan.deviation, 1e-6)
+
+
+def test_with_plenty_the_plan_takes_no_more_than_it_needs():
+    plan = negotiate(Cell([0, 1], ["background", "m2m"], [4, 4]), np.full((4, 2), 2.0))
+    assert plan.share == pytest.approx([0.035, 0.2], abs=1e-5)
+    assert plan.deviation.tolist() == [0, 0]
+
+
+def test_terms_move_by_the_relative_difference_in_gap():
+    plan = negotiate(Cell([], [], [1] * 4), np.empty((1, 0)))
+    outcome = plan.outcome._replace(gap=np.array([1.0, 0, 0, 3]))
+    plan = plan._replace(share=np.full(4, 0.25), deviation=np.full(4, 0.4), outcome=outcome)
+    share, deviation = update_terms([0.05] * 4, [0] * 4, [3, 0, 2, 1], plan)
+    assert share == pytest.approx([0.15, 0.05, 0.25, 0.05])
+    assert deviation == pytest.approx([0.2, 0, 0.4, 0])
