@@ -1,0 +1,54 @@
+"""Worst-case and load-driven admission control (Caballero 2018, sections 5.4.2 and 5.4.3).
+
+Both judge one slice. `cell`, `need` and `fresh` run over its users: `need` is the minimum rate over
+the peak rate, and `fresh` marks the arrivals, which are taken in order. Both return who is in the
+slice afterwards. Users already present stay, and elastic arrivals are always admitted.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.games.checks import checked
+from slice_env.games.nes.selection import admit
+from slice_env.games.scpa.market import indices
+
+
+def wac(
+    share: float, cell: ArrayLike, need: ArrayLike, fresh: ArrayLike, *, guard: float = 1.0
+) -> Flags:
+    """Admit an arrival if the needs at its cell then sum to at most `guard` × `share`.
+
+    Shares sum to 1. While that holds at every cell, no rival can make the slice drop a user.
+    """
+    limit = max(float(checked("share", share, (), high=1) * checked("guard", guard, ())), 1e-200)
+    cells, place = np.unique(indices("cell", cell), return_inverse=True)
+    need, fresh = _per_user(place, need, fresh)
+    admitted = np.empty(len(place), bool)
+    admit(1.0, place, need / limit, fresh, np.zeros(len(cells)), admitted)
+    return admitted
+
+
+def lac(
+    share: float,
+    cell: ArrayLike,
+    need: ArrayLike,
+    fresh: ArrayLike,
+    rival_load: ArrayLike,
+    *,
+    guard: float = 1.0,
+) -> Flags:
+    """Admit an arrival if the weight `guard` × `share` then meets all needs at today's loads.
+
+    `rival_load` runs over the cells.
+    """
+    budget = float(checked("share", share, ()) * checked("guard", guard, ()))
+    rival = checked("rival_load", rival_load, (None,))
+    place = indices("cell", cell, below=len(rival))
+    admitted = np.empty(len(place), bool)
+    admit(budget, place, *_per_user(place, need, fresh), rival, admitted)
+    return admitted
+
+
+def _per_user(cell: Ints, need: ArrayLike, fresh: ArrayLike) -> tuple[Floats, Flags]:
+    return checked("need", need, cell.shape), checked("fresh", fresh, cell.shape, high=1) > 0

@@ -1,0 +1,120 @@
+"""Best-response dynamics under minimum rates (Caballero 2018, section 5.5.3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.compiled import kernel
+from slice_env.errors import InputError
+from slice_env.games.nes.market import Market
+from slice_env.games.nes.response import best_weights
+from slice_env.games.nes.selection import select
+from slice_env.games.scpa.allocation import add_load, allocate
+
+TOLERANCE = 1e-9
+"""Dynamics have converged when a round moves no weight by more than this part of itself."""
+
+_RETURN = 1e-7  # a run cycles if it comes back to within this part of one round's move
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where the dynamics stopped. The arrays have shape (users,).
+
+    A user is `kept` if its slice last chose to serve it, and `served` if it does get its minimum
+    rate. The two differ only before convergence, when a later slice has outbid an earlier one.
+    """
+
+    weight: Floats
+    rate: Floats
+    kept: Flags
+    served: Flags
+    rounds: int
+    converged: bool
+
+
+def nash(
+    market: Market, weight: ArrayLike | None = None, *, max_rounds: int = 1_000, stride: float = 1.0
+) -> Outcome:
+    """Let slices answer in turn, from `weight` or the priority split, until none of them moves.
+
+    There may be no equilibrium (Theorem 13), and the answers may circle one (Theorem 19). A run
+    that returns to where it has been stops there, not converged. With a `stride` below 1, slices go
+    only that part of the way to their best response, which often breaks the circle.
+    """
+    if max_rounds < 1:
+        raise InputError(f"max_rounds is {max_rounds}, but must be at least 1.")
+    if not 0 < stride <= 1:
+        raise InputError(f"stride is {stride}, but must be above 0 and at most 1.")
+    order = np.concatenate(market.queues)
+    start = np.searchsorted(market.slice[order], np.arange(market.slices + 1))
+    columns = market.cell, market.peak_rate, market.priority, market.need, market.rank
+    game = market.share, market.alpha, start, *(column[order] for column in columns), market.cells
+    current, chosen = market.weights(weight)[order], np.ones(market.users, bool)
+
+    landmark = current.copy()
+    for rounds in range(1, max_rounds + 1):
+        move = play_round(*game, float(stride), chosen, current)
+        if move <= TOLERANCE or _distance(current, landmark) <= _RETURN * move:
+            break
+        if rounds.bit_count() == 1:  # Brent's method finds a cycle of any length with one landmark
+            landmark = current.copy()
+
+    final, kept = np.empty_like(current), np.empty_like(chosen)
+    final[order], kept[order] = current, chosen
+    rate = allocate(market, final)
+    return Outcome(final, rate, kept, kept & market.served(rate), rounds, move <= TOLERANCE)
+
+
+@kernel
+def play_round(
+    share: Floats,
+    alpha: Floats,
+    start: Ints,
+    cell: Ints,
+    peak_rate: Floats,
+    priority: Floats,
+    need: Floats,
+    rank: Floats,
+    cells: int,
+    stride: float,
+    kept: Flags,
+    weight: Floats,
+) -> float:
+    """Let each slice in turn update `kept` and `weight`, and return the largest relative move.
+
+    The users of slice i lie from start[i] to start[i + 1], sorted as `select` wants them.
+    """
+    slices, move, before = len(share), 0.0, weight.copy()
+    # Rival loads are sums over the others, never the load less the own bid, which would cancel.
+    later, earlier = np.zeros((slices, cells)), np.zeros(cells)
+    for index in range(slices - 2, -1, -1):
+        for place in range(cells):
+            later[index, place] = later[index + 1, place]
+        own = slice(start[index + 1], start[index + 2])
+        add_load(cell[own], weight[own], later[index])
+
+    for index in range(slices):
+        own, rival = slice(start[index], start[index + 1]), later[index]
+        for place in range(cells):
+            rival[place] += earlier[place]
+        select(share[index], cell[own], need[own], rank[own], rival, kept[own])
+        rows = cell[own], peak_rate[own], priority[own], need[own], kept[own]
+        best_weights(share[index], alpha[index], *rows, rival, weight[own])
+        move = max(move, _distance(weight[own], before[own]))
+        if stride < 1:
+            for user in range(start[index], start[index + 1]):
+                weight[user] += (1 - stride) * (before[user] - weight[user]) * kept[user]
+        add_load(cell[own], weight[own], earlier)
+    return move
+
+
+@kernel
+def _distance(one: Floats, other: Floats) -> float:
+    largest = 0.0
+    for user in range(len(one)):
+        scale = max(one[user], other[user], 1e-300)
+        largest = max(largest, abs(one[user] - other[user]) / scale)
+    return largest

@@ -1,0 +1,85 @@
+"""Best responses of a whole market, and how far a profile of weights is from them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Flags, Floats
+from slice_env.games.checks import checked
+from slice_env.games.nes.market import Market
+from slice_env.games.nes.response import best_weights
+from slice_env.games.nes.selection import select
+from slice_env.games.scpa.allocation import allocate, log_equivalent_rate, rival_loads, split_cells
+
+
+def best_responses(market: Market, weight: ArrayLike) -> tuple[Floats, Floats]:
+    """Weights and rates of each slice's users if that slice alone moved to its best response.
+
+    A user whom the slice cannot serve gets neither.
+    """
+    rival = _rival_loads(market, weight)
+    return _answers(market, rival, _selected(market, rival))
+
+
+def rewards(market: Market, rate: ArrayLike) -> Floats:
+    """The log equivalent rate of each slice's served users, which is 0 if it serves none."""
+    rate = checked("rate", rate, (market.users,), high=np.finfo(float).max)
+    return rewards_among(market, rate, market.served(rate))
+
+
+def regret(market: Market, weight: ArrayLike) -> Floats:
+    """What each slice leaves unclaimed, which is 0 for all of them only at an equilibrium.
+
+    A slice first wants to serve many users, then to serve them well. So its regret is the number
+    of further users that it could serve, plus the log equivalent rate that better weights would
+    add for those it serves now.
+    """
+    rival, rate = _rival_loads(market, weight), allocate(market, weight)
+    served = market.served(rate)
+    further = np.bincount(market.slice, 1.0 * _selected(market, rival) - served, market.slices)
+    _, best = _answers(market, rival, served)
+    gain = rewards_among(market, best, served) - rewards_among(market, rate, served)
+    return np.maximum(further, 0.0) + np.maximum(gain, 0.0)
+
+
+def priorities_among(market: Market, users: Flags) -> Floats:
+    """Priorities scaled to sum to 1 over each slice's chosen `users`, and 0 for the others."""
+    priority = market.priority * users
+    total = np.bincount(market.slice, priority, market.slices)[market.slice]
+    return priority / np.where(total > 0, total, 1.0)
+
+
+def rewards_among(market: Market, rate: Floats, users: Flags) -> Floats:
+    """The log equivalent rate of each slice's chosen `users`."""
+    priority = priorities_among(market, users)
+    slices = zip(market.members, market.alpha, strict=True)
+    return np.array([log_equivalent_rate(rate[own], priority[own], alpha) for own, alpha in slices])
+
+
+def _rival_loads(market: Market, weight: ArrayLike) -> Floats:
+    bid = market.bids(market.weights(weight))
+    rival = np.empty_like(bid)
+    rival_loads(bid, rival)
+    return rival
+
+
+def _selected(market: Market, rival: Floats) -> Flags:
+    kept = np.empty(market.users, bool)
+    for index, own in enumerate(market.queues):
+        chosen = np.empty(len(own), bool)
+        rows = market.cell[own], market.need[own], market.rank[own]
+        select(market.share[index], *rows, rival[index], chosen)
+        kept[own] = chosen
+    return kept
+
+
+def _answers(market: Market, rival: Floats, kept: Flags) -> tuple[Floats, Floats]:
+    weight, rate = np.empty(market.users), np.empty(market.users)
+    for index, own in enumerate(market.members):
+        rows = market.cell[own], market.peak_rate[own], market.priority[own], market.need[own]
+        share, alpha = market.share[index], market.alpha[index]
+        best = np.zeros(len(own))
+        best_weights(share, alpha, *rows, kept[own], rival[index], best)
+        weight[own] = best
+    load, place = market.bids(weight) + rival, market.slice * market.cells + market.cell
+    split_cells(place, market.peak_rate, weight, load.ravel(), 1.0, rate)
+    return weight, rate

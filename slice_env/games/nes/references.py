@@ -1,0 +1,83 @@
+"""Static slicing and the social optimum under minimum rates (Caballero 2018, section 5.3.3)."""
+
+import warnings
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.games.nes.market import Market
+from slice_env.games.nes.measures import priorities_among, rewards_among
+from slice_env.games.nes.response import split_fixed
+from slice_env.games.nes.selection import ROUNDING, select
+
+_MOST_STEPS = 20_000
+
+
+def static_rates(market: Market) -> Floats:
+    """Rates when each slice owns its share of every cell, serves whom it can and splits it best."""
+    fraction, rate = market.share / market.share.sum(), np.empty(market.users)
+    columns = market.cell, market.peak_rate, market.priority, market.need, market.rank
+    for index, own in enumerate(market.queues):
+        kept, got = np.empty(len(own), bool), np.empty(len(own))
+        rows = (column[own] for column in columns)
+        split_fixed(fraction[index], market.alpha[index], *rows, market.cells, kept, got)
+        rate[own] = got
+    return rate
+
+
+def social_optimum_rates(market: Market) -> Floats:
+    """Rates that serve the most users, and then maximise the share-weighted sum of the rewards.
+
+    The planner hands out fractions of cells, and ignores ranks. Guarantees may take more of a cell
+    than a slice's share could buy, so this bounds from above what any weights do for those users.
+
+    At the optimum a user above its need has k φ c^(1-α) f^-α equal to the price of its cell, where
+    the slice's multiplier is k = s / Σ φ r^(1-α). The multipliers are found by damped iteration.
+    """
+    kept = _most_users(market)
+    priority, need = priorities_among(market, kept), market.need * kept
+    valued, rate = priority > 0, need * market.peak_rate
+    slice_, cell, peak_rate = market.slice[valued], market.cell[valued], market.peak_rate[valued]
+    alpha = market.alpha[slice_]
+    worth = np.log(priority[valued]) + (1 - alpha) * np.log(peak_rate)
+    room = 1 - np.bincount(market.cell, need * ~valued, market.cells)
+
+    stride, log_multiplier = np.minimum(market.alpha, 1.0), np.log(market.share)
+    for _ in range(_MOST_STEPS):
+        fraction = _clear_cells(cell, alpha, worth + log_multiplier[slice_], need[valued], room)
+        rate[valued] = fraction * peak_rate
+        wanted = np.log(market.share) + (market.alpha - 1) * rewards_among(market, rate, kept)
+        if np.all(np.abs(wanted - log_multiplier) <= 1e-9 * np.maximum(market.alpha, 1.0)):
+            return rate
+        log_multiplier += stride * (wanted - log_multiplier)
+    warnings.warn("The social optimum is not exact: an alpha is too far from 1.", stacklevel=2)
+    return rate
+
+
+def _most_users(market: Market) -> Flags:
+    order, kept = np.argsort(market.need, kind="stable"), np.empty(market.users, bool)
+    rows = market.cell[order], market.need[order], np.zeros(market.users)
+    chosen = np.empty(market.users, bool)
+    select(1.0, *rows, np.zeros(market.cells), chosen)
+    kept[order] = chosen
+    return kept
+
+
+def _clear_cells(cell: Ints, alpha: Floats, worth: Floats, need: Floats, room: Floats) -> Floats:
+    """The fractions max(need, exp((worth - price) / α)) at the log prices that fill each `room`.
+
+    Newton's method starts below each price and, as the log of demand is convex, never passes it.
+    """
+    price = np.full(len(room), -np.inf)
+    np.maximum.at(price, cell, worth)
+    for _ in range(200):
+        wanted = np.exp((worth - price[cell]) / alpha)
+        loose = wanted * (wanted >= need)
+        left = np.maximum(room - np.bincount(cell, need * (wanted < need), len(room)), ROUNDING)
+        demand, slope = (np.bincount(cell, part, len(room)) for part in (loose, loose / alpha))
+        busy = demand > left * (1 + 1e-13)
+        step = np.log(demand[busy] / left[busy]) * demand[busy] / slope[busy]
+        if np.all(price[busy] + step == price[busy]):
+            break
+        price[busy] += step
+    return np.maximum(wanted, need)
