@@ -40,12 +40,12 @@ def social_optimum_rates(market: Market) -> Floats:
     slice_, cell, peak_rate = market.slice[valued], market.cell[valued], market.peak_rate[valued]
     alpha = market.alpha[slice_]
     worth = np.log(priority[valued]) + (1 - alpha) * np.log(peak_rate)
-    room = 1 - np.bincount(market.cell, need * ~valued, market.cells)
+    room = np.ones(market.cells) - np.bincount(market.cell, need * ~valued, market.cells)
 
     stride, log_multiplier = np.minimum(market.alpha, 1.0), np.log(market.share)
     for _ in range(_MOST_STEPS):
         fraction = _clear_cells(cell, alpha, worth + log_multiplier[slice_], need[valued], room)
-        rate[valued] = fraction * peak_rate
+        rate[valued] = np.maximum(fraction * peak_rate, 1e-300)  # keeps the rewards finite
         wanted = np.log(market.share) + (market.alpha - 1) * rewards_among(market, rate, kept)
         if np.all(np.abs(wanted - log_multiplier) <= 1e-9 * np.maximum(market.alpha, 1.0)):
             return rate
