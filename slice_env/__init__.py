@@ -1,3 +1,64 @@
 """Multi-agent environments for network slicing, with exact best responses and equilibria."""
 
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import pettingzoo
+
+from slice_env.errors import InputError
+from slice_env.registry import GAMES
+
+if TYPE_CHECKING:
+    from slice_env.envs.aec import aec_env
+    from slice_env.envs.parallel import parallel_env
+    from slice_env.envs.policy import Policy, load_policy
+    from slice_env.envs.vector import vector_env
+    from slice_env.eval.scoring import evaluate
+    from slice_env.scenario import Scenario, load_scenario
+
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Policy",
+    "Scenario",
+    "aec_env",
+    "evaluate",
+    "load_policy",
+    "load_scenario",
+    "parallel_env",
+    "vector_env",
+]
+
+# These load on first use, since Numba and pydantic take longer to import than all the rest.
+_LAZY = {
+    "Policy": "envs.policy",
+    "Scenario": "scenario",
+    "aec_env": "envs.aec",
+    "evaluate": "eval.scoring",
+    "load_policy": "envs.policy",
+    "load_scenario": "scenario",
+    "parallel_env": "envs.parallel",
+    "vector_env": "envs.vector",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return pkgutil.resolve_name(f"{__name__}.{_LAZY[name]}:{name}")
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_LAZY]
+
+
+def _register(game: str) -> None:
+    name, arguments = f"slice_env/{game}-v0", {"game": game}
+    gymnasium.register(name, "slice_env.envs.single:SingleSliceEnv", kwargs=arguments)
+    pettingzoo.register("parallel", name, "slice_env.envs.parallel:parallel_env", kwargs=arguments)
+    pettingzoo.register("aec", name, "slice_env.envs.aec:aec_env", kwargs=arguments)
+
+
+for _game in GAMES:
+    _register(_game)

@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = tuple[Any, ...]
+"""A run of a kernel's arguments. mypy loses count when a call unpacks several typed tuples."""
 
 # What a loop needs to vectorise. Full fast-math would also assume that infinities never occur.
 _VECTORISABLE = {"contract", "reassoc", "nsz", "arcp"}

@@ -3,6 +3,7 @@
 import difflib
 import typing
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -15,6 +16,13 @@ def _no_truth_value(value: Any) -> Any:
         raise ValueError(f"is {str(value).lower()}, but must be a number")
     return value
 
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Keyword = BeforeValidator(_lower_case)
+"""Annotates a choice of words, so that it may be given in any letter case."""
 
 Number = Annotated[float, BeforeValidator(_no_truth_value)]
 Whole = Annotated[int, BeforeValidator(_no_truth_value)]
@@ -44,12 +52,18 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
-    def parse(cls, values: Any, source: str) -> Self:
-        """Check `values`, or raise an `InputError` that names `source` and the keys at fault."""
+    def parse(cls, values: Any, source: str, folder: Path | None = None) -> Self:
+        """Check `values`, or raise an `InputError` that names `source` and the keys at fault.
+
+        Relative paths among the values start at `folder`, or else at the working directory.
+        """
         try:
-            return cls.model_validate(values)
+            return cls.model_validate(values, context=folder and {"folder": folder})
         except ValidationError as error:
-            problems = [_explain(cls, problem) for problem in error.errors()]
+            found = error.errors()
+        # A list whose entries are all at fault is also called too short, which would mislead.
+        causes = [problem for problem in found if problem["type"] != "too_short"] or found
+        problems = [_explain(cls, problem) for problem in causes]
         lines = [f"{source}: {problem}" for problem in problems[:_MOST_PROBLEMS]]
         if len(problems) > _MOST_PROBLEMS:
             lines.append(f"{source}: and {len(problems) - _MOST_PROBLEMS} more problems.")
@@ -65,9 +79,10 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     if kind == "extra_forbidden":
         return f"{place} is not a known key. {suggest(str(path[-1]), _keys_at(model, path[:-1]))}"
     if kind == "value_error":
-        text = str(context["error"]).rstrip(".")
+        text = str(context["error"])
+        text += "" if text.endswith((".", "?")) else "."
         joint = " " if text.startswith(("is ", "has ", "must ")) else ": "
-        return f"{place}{joint}{text}." if place else f"{text}."
+        return f"{place}{joint}{text}" if place else text
     if kind in _BOUNDS:
         demand = "must be " + _BOUNDS[kind].format(**context)
     elif kind in ("model_type", "dict_type"):

@@ -1,0 +1,63 @@
+"""The `slice-env` command. Each command imports what it needs when it runs, to keep help quick."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import slice_env
+from slice_env.cli.evaluate import evaluate
+from slice_env.cli.inspect import inspect
+from slice_env.cli.listing import list_all
+from slice_env.cli.solve import solve
+from slice_env.cli.terminal import complain
+from slice_env.errors import InputError
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (evaluate, solve, inspect):
+    app.command()(_command)
+app.command("list")(list_all)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"slice-env {slice_env.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Network-slicing games for multi-agent learning, scored against exact equilibria."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: with 2, and a message in place of a traceback, if input was bad."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="slice-env")
+        except InputError as error:
+            complain(str(error))
+            sys.exit(2)
+        except OSError as error:
+            if error.filename is None:
+                raise
+            complain(f"{error.filename}: {error.strerror}.")
+            sys.exit(2)
+
+
+def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
+    complain(f"Warning: {message}")

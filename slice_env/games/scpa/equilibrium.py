@@ -123,7 +123,12 @@ def _damp(before: Floats, bid: Floats, move: Floats, stride: float) -> float:
 
 @kernel
 def _play_round(
-    share: Floats, alpha: Floats, log_value: Floats, reserve: float, bid: Floats, in_turn: bool
+    share: Floats,
+    alpha: Floats,
+    log_value: Floats,
+    reserve: float,
+    bid: Floats,
+    in_turn: bool | np.bool_,
 ) -> float:
     """Let every slice answer once, and return the most that one of them gained by it.
 

@@ -1,0 +1,91 @@
+"""The baselines of `scpa`."""
+
+import numpy as np
+
+from slice_env.arrays import Floats, Ints, Singles
+from slice_env.baselines.common import Baseline, Random, Zeros
+from slice_env.envs.parallel import ParallelSlicesEnv
+from slice_env.envs.scpa.encoding import ACTION_RESERVE, to_action
+from slice_env.games import scpa
+from slice_env.games.scpa.response import value_cells
+
+
+class _Solved(Baseline):
+    """Plays its part of a solution of the whole game."""
+
+    sees_state = True
+
+    def solve(self, market: scpa.Market) -> Floats:
+        raise NotImplementedError
+
+    def act(self, observation: Singles) -> Singles:
+        weight = self.core.once_a_step(type(self).__name__, self._by_slot)
+        return to_action(weight[self.index], self.core.priority[0, self.index])
+
+    def _by_slot(self) -> Floats:
+        present = self.core.priority[0] > 0
+        weight = np.zeros(present.shape)
+        if present.any():
+            weight[present] = self.solve(self.core.market())
+        return weight
+
+
+class Nash(_Solved):
+    """Plays its part of the step's Nash equilibrium."""
+
+    def solve(self, market: scpa.Market) -> Floats:
+        return scpa.nash(market, reserve=ACTION_RESERVE).weight
+
+
+class SocialOptimum(_Solved):
+    """Plays its part of the weights that maximise the share-weighted reward."""
+
+    def solve(self, market: scpa.Market) -> Floats:
+        return scpa.social_optimum(market, reserve=ACTION_RESERVE)
+
+
+class _Observing(Baseline):
+    def read(self, observation: Singles) -> tuple[dict[str, Floats], Ints]:
+        """The observation by name, and the cell of each slot."""
+        seen = self.core.layout.unpack(np.asarray(observation, float))
+        return seen, np.rint(seen["cell"] * self.core.cells).astype(np.int64)
+
+
+class BestResponse(_Observing):
+    """Answers the loads of the step before, exactly."""
+
+    def act(self, observation: Singles) -> Singles:
+        seen, cell = self.read(observation)
+        present, rival = seen["active"] > 0, np.zeros(self.core.cells)
+        rival[cell[present]] = seen["rival_load"][present] / self.core.cells
+        own = float(seen["share"]), float(seen["alpha"]), cell, seen["peak_rate"], seen["priority"]
+        return to_action(scpa.best_response(*own, rival, reserve=ACTION_RESERVE), seen["priority"])
+
+
+class Priority(Zeros):
+    """Splits its share by its users' priorities."""
+
+
+class Static(_Observing):
+    """Owns its share of every cell, used or not, and splits it best among its users there."""
+
+    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
+        super().__init__(env, agent)
+        self.core.isolated[self.index] = True
+
+    def act(self, observation: Singles) -> Singles:
+        seen, cell = self.read(observation)
+        peak_rate, priority = seen["peak_rate"].copy(), seen["priority"].copy()
+        part, log_value = np.empty(len(cell)), np.empty(self.core.cells)
+        value_cells(float(seen["alpha"]), cell, peak_rate, priority, part, log_value)
+        return to_action(part, priority)
+
+
+BASELINES = {
+    "nash": Nash,
+    "best-response": BestResponse,
+    "social-optimum": SocialOptimum,
+    "priority": Priority,
+    "static": Static,
+    "random": Random,
+}

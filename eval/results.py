@@ -1,0 +1,68 @@
+"""What scoring finds, as it is stored in `results.json`."""
+
+import json
+import os
+import platform
+import shlex
+import sys
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+import slice_env
+from slice_env.eval.statistics import Interval
+from slice_env.settings import Settings
+from slice_env.storage import read_stored, write_whole
+
+FORMAT_VERSION = 1
+RESULTS_FILE = "results.json"
+
+
+class PolicyResult(Settings):
+    metrics: dict[str, Interval | None]
+    sees_state: bool
+    regret_by_step: list[float] | None
+    """The mean over slices and episodes."""
+    rate_percentiles: dict[str, list[float]]
+    """For each slice that had users, their rates in Mbit/s at the percentiles 0 to 100."""
+    learning_curve: list[dict[str, float]]
+    """For a trained policy: `steps`, `seconds`, `reward` and, if it is known, `regret`."""
+
+
+class Results(Settings):
+    version: int = FORMAT_VERSION
+    game: str
+    scenario: dict[str, Any]
+    """The settings that differ from the defaults."""
+    slices: list[str]
+    episodes: int
+    seed: int
+    opponents: str | None
+    regret_is_exact: bool
+    command: str
+    versions: dict[str, str]
+    policies: dict[str, PolicyResult]
+
+    def summary(self) -> dict[str, Any]:
+        """What `evaluate --json` prints."""
+        dumped = self.model_dump()["policies"]
+        return {"policies": {name: policy["metrics"] for name, policy in dumped.items()}}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_whole(Path(path), json.dumps(self.model_dump(mode="json"), indent=1) + "\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read `results.json`, or the one in a run folder."""
+        path = Path(path, RESULTS_FILE) if Path(path).is_dir() else Path(path)
+        return cls.parse(read_stored(path, FORMAT_VERSION), str(path))
+
+
+def provenance() -> dict[str, Any]:
+    """The command that is running, and the versions of what it runs on."""
+    versions = {"slice-env": slice_env.__version__, "python": platform.python_version()}
+    for package in ("numpy", "numba", "gymnasium", "pettingzoo", "torch"):
+        if sys.modules.get(package):
+            versions[package] = metadata.version(package)
+    program = Path(sys.argv[0]).name.replace("__main__.py", "slice-env")
+    return {"command": shlex.join([program, *sys.argv[1:]]), "versions": versions}

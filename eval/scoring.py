@@ -1,0 +1,162 @@
+"""Scoring policies on the same seeded worlds."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from slice_env.arrays import Floats
+from slice_env.envs.core import whole
+from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
+from slice_env.envs.policy import PolicyLike
+from slice_env.errors import InputError
+from slice_env.eval.match import Episode, Match
+from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results, provenance
+from slice_env.eval.statistics import Interval, bootstrap
+from slice_env.registry import baselines_of
+from slice_env.scenario.loading import ScenarioLike
+from slice_env.storage import check_folder
+
+REPORT_FILE = "report.html"
+Progress = Callable[[str, float], None]
+"""Is told what is being done, and the part of it that is done."""
+
+
+def evaluate(
+    policies: PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike] | None = None,
+    game: str = "scpa",
+    scenario: ScenarioLike | None = None,
+    *,
+    episodes: int = 16,
+    seed: int = 0,
+    opponents: PolicyLike | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Score `policies`, by default the game's baselines, on the episodes `seed`, `seed` + 1, ...
+
+    A policy plays every slice at once. With `opponents` it takes each slice in turn, and only that
+    slice is scored. A mapping gives the policies their names. `out` is a folder for `results.json`
+    and `report.html`.
+    """
+    seeds = range(whole("seed", seed, least=0), seed + whole("episodes", episodes, least=1))
+    if out is not None:
+        check_folder(Path(out), overwrite)
+    env = parallel_env(game, scenario, regret=True)
+    named = _named(list(baselines_of(game)) if policies is None else policies)
+    matches = {name: _seatings(env, policy, opponents) for name, policy in named.items()}
+
+    static = None
+    if env.core.reward_is_log_rate:
+        alone = Match(env, ["static"] * len(env.possible_agents))
+        static = np.array([alone.play(own).reward.mean(axis=0) for own in seeds])
+    scored: dict[str, PolicyResult] = {}
+    for name, seatings in matches.items():
+        played: list[Episode] = []
+        for own in seeds:
+            if progress:
+                progress("Scoring", (len(scored) + len(played) / episodes) / len(matches))
+            played.append(_own_seats([match.play(own) for match in seatings], len(env.core.share)))
+        scored[name] = _summarise(seatings[0], played, static)
+    if progress:
+        progress("Scoring", 1.0)
+
+    results = Results(
+        game=game,
+        scenario=env.scenario.model_dump(mode="json", exclude_defaults=True),
+        slices=list(env.scenario.names),
+        episodes=episodes,
+        seed=seed,
+        opponents=None if opponents is None else _name_of(opponents),
+        regret_is_exact=env.core.regret_is_exact,
+        policies=scored,
+        **provenance(),
+    )
+    if out is not None:
+        from slice_env.eval.report import write_report
+
+        results.save(Path(out, RESULTS_FILE))
+        shown = {name: seatings[0] for name, seatings in matches.items()}
+        write_report(results, shown, Path(out, REPORT_FILE))
+    return results
+
+
+def _named(
+    policies: PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike],
+) -> dict[str, PolicyLike]:
+    if isinstance(policies, Mapping):
+        return dict(policies)
+    if isinstance(policies, str | os.PathLike) or callable(policies):
+        policies = [policies]
+    named: dict[str, PolicyLike] = {}
+    for policy in policies:
+        if named.setdefault(_name_of(policy), policy) != policy:
+            raise InputError(f"Two policies are called {_name_of(policy)!r}. Name them in a dict.")
+    return named
+
+
+def _name_of(policy: PolicyLike) -> str:
+    return str(getattr(policy, "__name__", policy))
+
+
+def _seatings(
+    env: ParallelSlicesEnv, policy: PolicyLike, opponents: PolicyLike | None
+) -> list[Match]:
+    agents = range(len(env.possible_agents))
+    if opponents is None:
+        return [Match(env, [policy for _ in agents])]
+    return [
+        Match(env, [policy if agent == seat else opponents for agent in agents])
+        for seat in range(len(env.core.share))
+    ]
+
+
+def _own_seats(played: list[Episode], slices: int) -> Episode:
+    """One episode made of each slice's part in the match in which the policy played it."""
+    source = played * slices if len(played) == 1 else played
+
+    def gathered(part: Callable[[Episode], Floats]) -> Floats:
+        return np.array([part(episode)[seat] for seat, episode in enumerate(source)])
+
+    def tally(name: str) -> tuple[Floats, Floats]:
+        return gathered(lambda e: e.tallies[name][0]), gathered(lambda e: e.tallies[name][1])
+
+    reward, regret = gathered(lambda e: e.reward.T).T, gathered(lambda e: e.regret.T).T
+    tallies = {name: tally(name) for name in played[0].tallies}
+    return Episode(reward, regret, gathered(lambda e: e.rate), tallies)
+
+
+def _summarise(match: Match, played: list[Episode], static: Floats | None) -> PolicyResult:
+    core, policy, each = match.env.core, match.policies[0], np.ones(len(played))
+    reward = np.array([episode.reward for episode in played])
+    regret = np.array([episode.regret for episode in played]).mean(axis=2)
+    metrics = {
+        "return": bootstrap(reward.sum(axis=1).mean(axis=1), each),
+        "regret": bootstrap(regret.mean(axis=1), each),
+        "final_regret": bootstrap(regret[:, -1], each),
+        "gain_over_static": None,
+    }
+    if static is not None:
+        metrics["gain_over_static"] = _gain((reward.mean(axis=1) - static) @ core.share)
+    for name in played[0].tallies:
+        metrics[name] = bootstrap(*np.array([e.tallies[name] for e in played]).sum(axis=2).T)
+    rates = np.hstack([episode.rate for episode in played])
+    return PolicyResult(
+        metrics=metrics,
+        sees_state=bool(getattr(policy, "sees_state", False)),
+        regret_by_step=regret.mean(axis=0).tolist() if metrics["regret"] else None,
+        rate_percentiles={
+            name: np.nanpercentile(rate, range(101)).tolist()
+            for name, rate in zip(core.scenario.names, rates, strict=True)
+            if not np.isnan(rate).all()
+        },
+        learning_curve=getattr(policy, "learning_curve", []),
+    )
+
+
+def _gain(difference: Floats) -> Interval | None:
+    """The extra capacity that static slicing would need, from each episode's lead in reward."""
+    lead = bootstrap(difference, np.ones(len(difference)))
+    return lead and Interval(**{key: np.expm1(value) for key, value in lead})

@@ -1,0 +1,31 @@
+"""Means with bootstrap intervals."""
+
+import numpy as np
+
+from slice_env.arrays import Floats
+from slice_env.settings import Settings
+
+_RESAMPLES = 4000
+
+
+class Interval(Settings):
+    """A mean and its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+def bootstrap(total: Floats, count: Floats) -> Interval | None:
+    """Σ total / Σ count over episodes, with the percentile interval from resampling episodes.
+
+    It is None if nothing was counted or a total is unknown. The resamples are always the same.
+    """
+    if not (count.sum() > 0 and np.isfinite(total).all()):
+        return None
+    generator, episodes = np.random.default_rng(0), len(total)
+    picks = (generator.integers(episodes, size=episodes) for _ in range(_RESAMPLES))
+    sums = np.array([(total[pick].sum(), count[pick].sum()) for pick in picks])
+    sums = sums[sums[:, 1] > 0]
+    mean, (low, high) = total.sum() / count.sum(), np.quantile(np.divide(*sums.T), [0.025, 0.975])
+    return Interval(mean=mean, low=min(low, mean), high=max(high, mean))

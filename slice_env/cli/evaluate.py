@@ -1,0 +1,64 @@
+"""`slice-env evaluate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from slice_env.cli import options
+from slice_env.cli.terminal import complain, print_json, print_table, progress_bars, say
+
+if TYPE_CHECKING:
+    from slice_env.eval.results import Results
+
+_POLICY = "A baseline, a run folder or module:factory. Repeat it for more. [default: all baselines]"
+
+
+def evaluate(
+    policy: Annotated[list[str] | None, Option(help=_POLICY)] = None,
+    opponents: Annotated[
+        str | None, Option(help="Who plays the other slices. [default: the policy itself]")
+    ] = None,
+    episodes: options.Episodes = 16,
+    game: options.Game = "scpa",
+    scenario: options.ScenarioName = None,
+    cells: options.Cells = None,
+    seed: options.Seed = 0,
+    out: Annotated[Path | None, Option(help="A folder for results and the report.")] = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """Score policies on the same seeded worlds."""
+    from slice_env.eval import scoring
+
+    settings = options.chosen_scenario(game, scenario, cells)
+    with progress_bars() as progress:
+        results = scoring.evaluate(
+            policy or None,
+            game,
+            settings,
+            episodes=episodes,
+            seed=seed,
+            opponents=opponents,
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    print_results(results, out, json)
+
+
+def print_results(results: "Results", out: Path | None, json: bool) -> None:
+    from slice_env.eval.scoring import REPORT_FILE
+    from slice_env.eval.tables import score_table
+
+    if json:
+        print_json(results.summary())
+    else:
+        headings, scores = score_table(results)
+        marks = {name: " *" * policy.sees_state for name, policy in results.policies.items()}
+        rows = [[name + marks[name], *map("\n".join, row)] for name, row in scores.items()]
+        print_table(["policy", *headings], rows, numbers_from=1)
+        seeing = " * sees the whole state." * any(marks.values())
+        say(f"Means over {results.episodes} episodes, with 95% intervals.{seeing}")
+    if out is not None:
+        (complain if json else say)(f"Report: {out / REPORT_FILE}")

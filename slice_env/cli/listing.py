@@ -1,0 +1,30 @@
+"""`slice-env list`."""
+
+from slice_env.cli import options
+from slice_env.cli.terminal import print_json, print_table
+from slice_env.registry import GAMES, baselines_of
+
+
+def list_all(json: options.Json = False) -> None:
+    """List the games, their baselines and the built-in scenarios."""
+    from slice_env.scenario import built_in_scenarios, load_scenario
+
+    scenarios = {name: load_scenario(name).description for name in built_in_scenarios()}
+    games = {
+        name: {
+            "summary": game.summary,
+            "scenario": game.scenario,
+            "baselines": [*baselines_of(name)],
+        }
+        for name, game in GAMES.items()
+    }
+    if json:
+        print_json({"games": games, "scenarios": scenarios})
+        return
+    rows = [
+        [name, game.summary, game.scenario, ", ".join(baselines_of(name))]
+        for name, game in GAMES.items()
+    ]
+    print_table(["game", "what slices do", "scenario", "baselines"], rows, numbers_from=4)
+    print()
+    print_table(["scenario", "what it is"], scenarios.items(), numbers_from=2)

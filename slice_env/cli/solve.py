@@ -1,0 +1,74 @@
+"""`slice-env solve`."""
+
+import importlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from slice_env.cli import options
+from slice_env.cli.terminal import plain, print_json, say
+from slice_env.errors import InputError
+
+_GAMES = ("scpa", "nes", "association", "pools", "congestion", "market")
+
+
+def solve(
+    files: Annotated[list[Path], Argument(help="JSON files, each with one instance of a game.")],
+    method: Annotated[
+        str | None, Option(help="How to solve it. [default: the game's first]")
+    ] = None,
+    max_rounds: Annotated[int | None, Option(min=1, max=2**40, help="Stop dynamics here.")] = None,
+    draw: Annotated[Path | None, Option(help="Draw a map of the pools into this picture.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Solve instances of a game exactly."""
+    jobs = [(path, *_read(path, method)) for path in files]
+    if draw is not None and (len(jobs) > 1 or getattr(jobs[0][1], "position", None) is None):
+        raise InputError("--draw needs a single file of the game pools, with `position` in it.")
+    for path, case, run in jobs:
+        try:
+            answer = run(case, max_rounds)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if draw is not None:
+            from slice_env.render.pools import draw_pools
+
+            draw_pools(case.position, answer["pools"], draw)
+        if json:
+            print_json(answer)
+        else:
+            say(f"{path}")
+            for key, value in plain(answer).items():
+                say(f"  {key}: {_readable(value)}")
+
+
+def _read(path: Path, method: str | None) -> tuple[Any, Callable[..., dict[str, Any]]]:
+    """The checked case in a file, and the method that will solve it."""
+    from slice_env.files import read_json
+    from slice_env.settings import suggest
+
+    content = read_json(path)
+    if not isinstance(content, dict) or "game" not in content:
+        raise InputError(f'{path}: the key "game" is missing. Give one of: {", ".join(_GAMES)}.')
+    game = str(content["game"]).lower()
+    if game not in _GAMES:
+        raise InputError(f"{path}: game is {content['game']!r:.60}. {suggest(game, _GAMES)}")
+    if game == "scpa" and "min_rate" in content:
+        game = "nes"
+    module = importlib.import_module(f"slice_env.games.{game}.case")
+    method = next(iter(module.METHODS)) if method is None else method
+    if method not in module.METHODS:
+        raise InputError(
+            f"{path}: {game} has no method {method!r}. Choose from: {', '.join(module.METHODS)}."
+        )
+    return module.Case.parse(content, str(path)), module.METHODS[method]
+
+
+def _readable(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{' '.join(map(_readable, value))}]"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "null" if value is None else str(value).lower()

@@ -1,0 +1,82 @@
+"""Output. Results go to standard output, and all else to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def say(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def complain(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def print_json(content: Any) -> None:
+    """One line of strict JSON. Numbers that are not finite print as null."""
+    print(json.dumps(plain(content), allow_nan=False), flush=True)
+
+
+def plain(content: Any) -> Any:
+    """`content` in Python's own types."""
+    if hasattr(content, "tolist"):
+        content = content.tolist()
+    if isinstance(content, dict):
+        return {key: plain(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [plain(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers_from: int) -> None:
+    """Columns from `numbers_from` on are set to the right. Lines after a cell's first are dim."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, heading in enumerate(headings):
+        justify: Any = "right" if index >= numbers_from else "left"
+        table.add_column(Text(printable(heading)), justify=justify, overflow="fold")
+    for row in rows:
+        cells = (printable(cell).partition("\n") for cell in row)
+        table.add_row(*(Text.assemble(first, gap, (rest, "dim")) for first, gap, rest in cells))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, float], None]]:
+    """Yields a function that takes a task's name and the part of it that is done."""
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = *Progress.get_default_columns()[:3], TimeElapsedColumn()
+    bars = Progress(
+        *columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4
+    )
+    tasks: dict[str, Any] = {}
+
+    def report(name: str, done: float) -> None:
+        if name not in tasks:
+            bars.start()
+            tasks[name] = bars.add_task(name, total=1.0)
+        bars.update(tasks[name], completed=done)
+
+    try:
+        # What a user's policy prints must not get into the JSON.
+        with redirect_stdout(sys.stderr):
+            yield report
+    finally:
+        if tasks:
+            bars.stop()

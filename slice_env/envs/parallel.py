@@ -1,0 +1,106 @@
+"""The PettingZoo parallel view: one copy of a game, in which all slices act at once."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Space
+from pettingzoo import ParallelEnv
+
+from slice_env.arrays import Singles
+from slice_env.envs.actions import ActionCheck
+from slice_env.envs.core import Core, make_core
+from slice_env.envs.drawing import METADATA, Screen
+from slice_env.scenario.loading import ScenarioLike
+
+Observations = dict[str, Singles]
+Infos = dict[str, dict[str, Any]]
+
+
+def parallel_env(
+    game: str = "scpa",
+    scenario: ScenarioLike | None = None,
+    *,
+    regret: bool = False,
+    render_mode: str | None = None,
+    max_cycles: int | None = None,
+) -> "ParallelSlicesEnv":
+    """A PettingZoo parallel environment whose agents are the slices.
+
+    `scenario` is a name, a TOML file or a `Scenario`, and by default the game's own. With `regret`,
+    or a `render_mode`, each info holds the slice's regret. `max_cycles` replaces the scenario's
+    `steps`.
+    """
+    screen = Screen(render_mode)
+    tracked = regret or render_mode is not None
+    return ParallelSlicesEnv(
+        make_core(game, scenario, regret=tracked, max_cycles=max_cycles), screen
+    )
+
+
+class ParallelSlicesEnv(ParallelEnv):
+    def __init__(self, core: Core, screen: Screen) -> None:
+        self.core, self.scenario, self.observation_layout = core, core.scenario, core.layout
+        self.metadata = {**METADATA, "name": f"slice_env/{core.game}-v0", "is_parallelizable": True}
+        self.render_mode, self._screen = screen.mode, screen
+        self.possible_agents, self.agents = list(core.agents), list[str]()
+        self.observation_spaces = {agent: core.layout.space() for agent in core.agents}
+        self.action_spaces = {agent: copy.deepcopy(core.action_space) for agent in core.agents}
+        self.action_check = ActionCheck(core.agents, core.action_space)
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Space[Any]:
+        return self.action_spaces[agent]
+
+    @cached_property
+    def state_space(self) -> Box:
+        return self.core.state_space()
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Infos]:
+        observation = self.core.reset(seed)
+        self.agents = self.possible_agents.copy()
+        return self._handed_out(observation)
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        core, agents = self.core, self.core.agents
+        core.require_running()
+        observations, infos = self._handed_out(core.step(self.action_check.of_agents(actions)))
+        finished = core.finished
+        if finished:
+            self.agents = []
+        rewards = dict(zip(agents, core.reward[0].tolist(), strict=True))
+        terminations, truncations = dict.fromkeys(agents, False), dict.fromkeys(agents, finished)
+        return observations, rewards, terminations, truncations, infos
+
+    def state(self) -> Singles:
+        self.core.require_episode()
+        return self.core.state(0)
+
+    def render(self) -> np.ndarray | str | None:
+        return self._screen.show(self.core)
+
+    def close(self) -> None:
+        self._screen.close()
+
+    def _handed_out(self, observation: Singles) -> tuple[Observations, Infos]:
+        core, observations, infos = self.core, {}, {}
+        keys, extras = core.info_keys, core.extra_info()
+        for index, numbers in enumerate(core.info[0].tolist()):
+            agent = core.agents[index]
+            observations[agent] = observation[0, index]
+            info = infos[agent] = dict(zip(keys, numbers, strict=True))
+            if core.regret is not None:
+                info["regret"] = float(core.regret[0, index])
+            for key, values in extras.items():
+                info[key] = values[0, index]
+        if self.render_mode == "human":
+            self.render()
+        return observations, infos

@@ -1,0 +1,77 @@
+"""What a policy is, and how one is found by name."""
+
+import os
+import pkgutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+from slice_env.arrays import Singles
+from slice_env.envs.parallel import ParallelSlicesEnv
+from slice_env.errors import InputError
+from slice_env.registry import baselines_of
+from slice_env.settings import suggest
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """Plays for one agent. One that reads the environment's state sets `sees_state = True`."""
+
+    def reset(self) -> None:
+        """Begin an episode. The environment has just been reset."""
+
+    def act(self, observation: Singles) -> Any:
+        """An action in the agent's action space."""
+
+
+Factory = Callable[[ParallelSlicesEnv, str], Policy]
+PolicyLike = str | os.PathLike[str] | Factory
+
+
+def load_policy(policy: PolicyLike, env: Any, agent: str) -> Policy:
+    """A policy for `agent` in a parallel or turn-based environment.
+
+    `policy` is the name of a baseline, a run folder, `"module:factory"`, or a factory itself. A
+    factory is called with the environment and the agent's name.
+    """
+    env = env.unwrapped
+    if agent not in env.possible_agents:
+        raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), env.possible_agents)}")
+    factory = policy if callable(policy) else _find(os.fspath(policy), env.core.game)
+    made = factory(env, agent)
+    if not isinstance(made, Policy):
+        raise InputError(
+            f"{policy} gave {made!r:.60}, but a policy needs the methods reset() and "
+            "act(observation)."
+        )
+    return made
+
+
+def _find(name: str, game: str) -> Factory:
+    baselines: dict[str, Factory] = baselines_of(game)
+    if name in baselines:
+        return baselines[name]
+    if name and os.path.isdir(name):  # noqa: PTH112 - this one never raises
+        from_folder = pkgutil.resolve_name("slice_env.agents.checkpoint:factory_of")
+        return from_folder(Path(name))
+    if ":" in name:
+        return _imported(name)
+    raise InputError(
+        f"The policy {name!r} is no baseline of {game}, no run folder and no module:factory. "
+        + suggest(name, baselines)
+    )
+
+
+def _imported(name: str) -> Factory:
+    if "" not in sys.path:  # A console script does not look in the working directory by itself.
+        sys.path.append("")
+    try:
+        factory = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise InputError(
+            f"The policy {name!r} cannot be loaded as module:factory: {error}"
+        ) from error
+    if not callable(factory):
+        raise InputError(f"The policy {name!r} must be a factory that takes (env, agent).")
+    return factory

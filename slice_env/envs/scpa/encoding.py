@@ -1,0 +1,46 @@
+"""How an action in [-1, 1] stands for weights.
+
+A user's weight is in proportion to its priority times exp(z), with z = 2a / (1 - 8|a| / 9). So
+zeros split the share by priority, and the scale is gentle where a learner starts. Towards ±1 it
+steepens to z = ±18, since the weights of an equilibrium lie many orders of magnitude apart.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Singles
+from slice_env.compiled import inline
+
+WIDEST = 18.0
+ACTION_RESERVE = 1e-7
+"""The `reserve` with which the solvers' weights stay within what an action can say."""
+_BEND = 8 / 9
+
+
+@inline
+def exponent_of(action: float) -> float:
+    bounded = -1.0 if action < -1 else 1.0 if action > 1 else action
+    return 2 * bounded / (1 - _BEND * abs(bounded))
+
+
+def action_of(exponent: Any) -> Any:
+    """The inverse of `exponent_of`, for an array or a tensor within ±`WIDEST`."""
+    return exponent / (2 + _BEND * abs(exponent))
+
+
+def to_action(weight: ArrayLike, priority: ArrayLike) -> Singles:
+    """The action that splits a slice's share in proportion to `weight`.
+
+    Both run over its slots, and empty slots have priority 0. Weights too far below the largest are
+    raised to the least that an action can say.
+    """
+    weight, priority = np.asarray(weight, float), np.asarray(priority, float)
+    present, action = priority > 0, np.zeros(priority.shape, np.float32)
+    if present.any():
+        exponent = np.log(np.maximum(weight[present], 1e-300) / priority[present])
+        exponent -= exponent.max()
+        exponent += min(-np.median(exponent), WIDEST) if exponent.min() > -WIDEST else WIDEST
+        action[present] = action_of(np.maximum(exponent, -WIDEST))
+    return action

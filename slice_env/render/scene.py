@@ -1,0 +1,24 @@
+"""What a picture of an environment shows, whichever game it is."""
+
+from dataclasses import dataclass
+
+from slice_env.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Scene:
+    step: int
+    agents: tuple[str, ...]
+    cell_m: Floats
+    """(cells, 2): east and north."""
+    azimuth_deg: Floats
+    """(cells,): clockwise from north, NaN for a cell that radiates all round."""
+    load: Floats
+    """(cells,)"""
+    load_label: str
+    user_m: Floats
+    """(users, 2): those present. It has no rows where a game does not place its users."""
+    user_slice: Ints
+    """(users,)"""
+    panels: dict[str, Floats]
+    """Values of shape (agents,) from the latest step, by axis label. NaN where there is none."""

@@ -1,0 +1,45 @@
+"""From a name or a file to a scenario."""
+
+import os
+from pathlib import Path
+
+from slice_env.errors import InputError
+from slice_env.files import read_toml
+from slice_env.scenario.model import Scenario
+from slice_env.scenario.paths import exists
+from slice_env.settings import suggest
+
+ScenarioLike = str | os.PathLike[str] | Scenario
+
+_BUILT_IN = Path(__file__).parent
+
+
+def built_in_scenarios() -> list[str]:
+    """The names of the scenarios that come with the package."""
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_scenario(
+    scenario: ScenarioLike, *, cells: str | os.PathLike[str] | None = None
+) -> Scenario:
+    """The scenario with this name or in this TOML file, on the cell map `cells` if one is given."""
+    if not isinstance(scenario, Scenario):
+        path = _find(scenario)
+        scenario = Scenario.parse(read_toml(path), str(scenario), folder=path.absolute().parent)
+    if cells is not None:
+        scenario = scenario.replace(network=scenario.network.with_map(cells))
+    return scenario
+
+
+def _find(scenario: object) -> Path:
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"scenario is {scenario!r:.60}, but must be a name, a path or a Scenario.")
+    if scenario in built_in_scenarios():
+        return _BUILT_IN / f"{scenario}.toml"
+    path = Path(scenario)
+    if not exists(path) and not path.suffix and len(path.parts) < 2:
+        raise InputError(
+            f"There is no scenario {str(scenario)!r}, built in or as a file. "
+            + suggest(str(scenario), built_in_scenarios())
+        )
+    return path

@@ -1,0 +1,75 @@
+"""A scenario: everything that an environment is made from."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from slice_env.scenario.association import AssociationKeys
+from slice_env.scenario.nes import NesKeys
+from slice_env.scenario.network import NetworkSettings, RadioSettings
+from slice_env.scenario.prices import PriceKeys
+from slice_env.scenario.recorded import RecordedKeys
+from slice_env.scenario.slices import SliceSettings
+from slice_env.settings import Number, PositiveCount, Whole
+
+FORMAT_VERSION = 1
+_LEAST_SHARE = 1e-9
+
+
+class Scenario(NesKeys, AssociationKeys, PriceKeys, RecordedKeys):
+    """Frozen settings, under the keys of a scenario file. Tables may be given as dicts."""
+
+    version: Whole = FORMAT_VERSION
+    description: str = ""
+    steps: PositiveCount = 64
+    step_s: Annotated[Number, Field(ge=1e-6, le=1e6)] = 1.0
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    radio: RadioSettings = Field(default_factory=RadioSettings)
+    slices: Annotated[tuple[SliceSettings, ...], Field(min_length=1)]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(slice_.name for slice_ in self.slices)
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        """The slices' shares, scaled to sum to 1."""
+        total = sum(slice_.share for slice_ in self.slices)
+        return tuple(slice_.share / total for slice_ in self.slices)
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A checked copy with other values for some of the top keys."""
+        return Scenario.parse(dict(self) | changes, "scenario")
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(
+                f"is {version}, but this release reads format {FORMAT_VERSION}. Upgrade slice-env"
+            )
+        return version
+
+    @field_validator("slices", mode="before")
+    @classmethod
+    def _name_the_nameless(cls, slices: Any) -> Any:
+        if isinstance(slices, dict):
+            raise ValueError("must be a list. Head each slice with [[slices]], in double brackets")
+        if not isinstance(slices, list | tuple):
+            return slices
+        return [
+            {"name": f"slice_{index}"} | slice_ if isinstance(slice_, dict) else slice_
+            for index, slice_ in enumerate(slices)
+        ]
+
+    @field_validator("slices")
+    @classmethod
+    def _can_be_told_apart(cls, slices: tuple[SliceSettings, ...]) -> tuple[SliceSettings, ...]:
+        seen, total = set(), sum(slice_.share for slice_ in slices)
+        for slice_ in slices:
+            if slice_.name in seen:
+                raise ValueError(f"has the name {slice_.name!r} twice. Give each slice its own")
+            if slice_.share < _LEAST_SHARE * total:
+                raise ValueError(f"the share of {slice_.name!r} is under {_LEAST_SHARE:g} of all")
+            seen.add(slice_.name)
+        return slices

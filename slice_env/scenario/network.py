@@ -1,0 +1,53 @@
+"""The settings of cells and their radio. Defaults are the urban micro-cells of ITU-R M.2135."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from slice_env.files import CellOptions
+from slice_env.scenario.paths import ExistingPath
+from slice_env.settings import Count, Keyword, Number, Settings, Whole
+
+_HEXAGONAL_KEYS = ("rings", "spacing_m", "sectors", "wrap")
+
+
+class NetworkSettings(CellOptions):
+    """Where the cells are: in `rings` of hexagons round a first site, or as in the file `cells`."""
+
+    cells: ExistingPath | None = None
+    coverage_m: Annotated[Number, Field(ge=1, le=1e5)] | None = None
+    """How far from a map's sites users live. By default it follows the sites' spacing."""
+    rings: Count = 2
+    spacing_m: Annotated[Number, Field(ge=1, le=1e5)] = 200.0
+    sectors: Annotated[Whole, Field(ge=1, le=12)] = 3
+    wrap: bool = False
+
+    @model_validator(mode="after")
+    def _one_kind_of_layout(self) -> Self:
+        changed = self.model_dump(exclude_defaults=True).keys() - {"cells", "count"}
+        if self.cells is None:
+            for key in sorted(changed.difference(_HEXAGONAL_KEYS)):
+                raise ValueError(f"{key} is for a cell map, so give its file as `cells`")
+            if self.wrap and self.count is not None:
+                raise ValueError("wrap needs whole rings, so leave out count")
+        else:
+            for key in sorted(changed.intersection(_HEXAGONAL_KEYS)):
+                raise ValueError(f"{key} is for the hexagonal layout, so leave out it or `cells`")
+        return self
+
+    def with_map(self, cells: object) -> "NetworkSettings":
+        """These settings with the file `cells` in place of their own layout."""
+        kept = self.model_dump(exclude_defaults=True, exclude=set(_HEXAGONAL_KEYS))
+        return NetworkSettings.parse(kept | {"cells": cells}, "the cell map")
+
+
+class RadioSettings(Settings):
+    power_dbm: Annotated[Number, Field(ge=-30, le=90)] = 41.0
+    antenna_gain_dbi: Annotated[Number, Field(ge=-30, le=40)] = 17.0
+    bandwidth_mhz: Annotated[Number, Field(ge=0.001, le=1e4)] = 10.0
+    frequency_ghz: Annotated[Number, Field(ge=0.1, le=300)] = 2.5
+    noise_dbm: Annotated[Number, Field(ge=-180, le=0)] = -104.0
+    shadowing_db: Annotated[Number, Field(ge=0, le=20)] = 4.0
+    shadowing_distance_m: Annotated[Number, Field(ge=0.1, le=1e5)] = 13.0
+    """The distance at which the correlation of shadowing falls to 1/e."""
+    rate: Annotated[Literal["cqi", "shannon"], Keyword] = "cqi"

@@ -1,0 +1,77 @@
+"""The settings of a slice: what it owns, what it wants, and how its users come, move and go."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from slice_env.scenario.association import AssociationSliceKeys
+from slice_env.scenario.nes import NesSliceKeys
+from slice_env.scenario.paths import exists, locate
+from slice_env.scenario.prices import PriceSliceKeys
+from slice_env.scenario.recorded import RecordedSliceKeys
+from slice_env.settings import Alpha, Count, Keyword, Number, Positive, Whole, suggest
+
+MOBILITY_MODELS = ("waypoint", "hotspots", "slaw", "still")
+
+
+def _as_range(value: Any) -> Any:
+    return (value, value) if isinstance(value, int | float) else value
+
+
+_Modest = Annotated[Number, Field(ge=0, le=1e9)]
+_Sizeable = Annotated[Positive, Field(ge=1e-9, le=1e9)]
+
+
+class SliceSettings(NesSliceKeys, AssociationSliceKeys, PriceSliceKeys, RecordedSliceKeys):
+    name: Annotated[str, Field(min_length=1, max_length=200, coerce_numbers_to_str=True)]
+    share: Annotated[Positive, Field(le=1e12)] = 1.0
+    alpha: Annotated[Alpha, Field(le=1000)] = 1.0
+    users: Count = 0
+    """How many users there are at the start."""
+    priorities: Annotated[tuple[_Sizeable, ...], Field(min_length=1)] = (1.0,)
+    """Each user draws one of these."""
+
+    mobility: Literal["waypoint", "hotspots", "slaw", "still"] | Path = "waypoint"
+    speed_mps: Annotated[tuple[_Modest, _Modest], BeforeValidator(_as_range)] = (0.2, 4.0)
+    pause_s: _Modest = 10.0
+    """The longest pause at a waypoint."""
+    hotspots: Annotated[Whole, Field(ge=1, le=10**9)] = 4
+    hotspot_radius_m: _Modest = 60.0
+    """The standard deviation of a user's distance from its hotspot, along each axis."""
+    places: Annotated[Literal["own", "common"], Keyword] = "own"
+    """Whether the slice has hotspots or SLAW waypoints of its own, or those of other slices."""
+
+    arrivals_per_s: _Modest = 0.0
+    holding_s: _Sizeable | None = None
+    """The mean of the exponential time that a user stays."""
+    file_mbit: _Sizeable | None = None
+    """The size of the file that a user stays to download."""
+    slots: Count | None = None
+    """The most users at one time. By default, enough that arrivals should never run out."""
+
+    @field_validator("mobility", mode="before")
+    @classmethod
+    def _model_or_trace(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str) and value.strip().lower() in MOBILITY_MODELS:
+            return value.strip().lower()
+        path = locate(value, info)
+        if not exists(path):
+            raise ValueError(
+                f"is {str(value)!r}, which is no model of mobility, and there is no trace at "
+                f"{path}. {suggest(str(value), MOBILITY_MODELS)}"
+            )
+        return path
+
+    @field_validator("speed_mps")
+    @classmethod
+    def _slowest_first(cls, speeds: tuple[float, float]) -> tuple[float, float]:
+        if speeds[0] > speeds[1]:
+            raise ValueError(f"is {list(speeds)}, but must be [slowest, fastest]")
+        return speeds
+
+    @model_validator(mode="after")
+    def _room_for_the_users(self) -> Self:
+        if self.slots is not None and self.slots < self.users:
+            raise ValueError(f"slots is {self.slots}, but must be at least users, {self.users}")
+        return self

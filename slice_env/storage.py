@@ -1,0 +1,51 @@
+"""Writing and reading run folders so that nothing is lost."""
+
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from slice_env.errors import InputError
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    """Refuse, before any work, a run folder that is in use or cannot be written."""
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file, but the output must be a folder.")
+        if not overwrite and folder.is_dir() and any(folder.iterdir()):
+            raise InputError(f"{folder} is not empty. Choose another --out, or add --overwrite.")
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+
+
+def write_whole(path: Path, content: bytes | str) -> None:
+    """Put `content` at `path` in one step, so that a crash leaves the old file or the new one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("wb") as file:
+        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def read_stored(path: Path, version: int) -> dict[str, Any]:
+    """The content of a JSON file of ours, which must be in the format `version`."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}.") from None
+    if not isinstance(content, dict) or "version" not in content:
+        raise InputError(f"{path} has no format version, so slice-env did not write it.")
+    if content["version"] != version:
+        raise InputError(
+            f"{path} is in format {content['version']!r:.20}, but this release reads format "
+            f"{version}. Upgrade slice-env."
+        )
+    return content

@@ -1,0 +1,115 @@
+"""Where the cells stand, and where their users live."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Ints
+from slice_env.files import Origin, read_cells
+from slice_env.scenario.network import NetworkSettings
+
+_NEIGHBOURS = 8
+_COVERAGE_M = (100.0, 500.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Sites with their cells, which are numbered site by site. Positions are east and north."""
+
+    site_m: Floats
+    """(sites, 2)"""
+    site: Ints
+    """(cells,): the site of each cell."""
+    azimuth_deg: Floats
+    """(cells,): clockwise from north, NaN for a cell that radiates all round."""
+    power_dbm: Floats
+    """(cells,): NaN for the scenario's power."""
+    coverage_m: float
+    """Users live within this distance of a site."""
+    images_m: Floats
+    """(6, 2): the shifts that wrap the layout round. It has no rows if the layout has an edge."""
+    origin: Origin | None = None
+    """Where a map's (0, 0) is. The hexagonal layout has none."""
+
+    @classmethod
+    def of(cls, network: NetworkSettings) -> "Layout":
+        return _hexagonal(network) if network.cells is None else _mapped(network)
+
+    @property
+    def cells(self) -> int:
+        return len(self.site)
+
+    @property
+    def cell_m(self) -> Floats:
+        return self.site_m[self.site]
+
+    @cached_property
+    def neighbours(self) -> Ints:
+        """(sites, 8): sites whose coverage runs into each site's own, filled up with itself."""
+        reach = self.coverage_m * (1.8 if self.origin is None else 1.0)
+        nearest = nearest_sites(self.site_m, self.site_m, _NEIGHBOURS)
+        itself = np.arange(len(self.site_m))[:, None]
+        return np.where(nearest[0] <= reach, nearest[1], itself)
+
+    def covers(self, point_m: Floats) -> Flags:
+        """Whether each of the points, with shape (points, 2), is within reach of a site."""
+        return nearest_sites(self.site_m, point_m, 1)[0][:, 0] <= self.coverage_m
+
+
+def most_cells(network: NetworkSettings) -> int:
+    """How many cells a layout will have at most, known before it is built."""
+    if network.cells is not None:
+        return min(network.count or 57, network.cells.stat().st_size)
+    return (3 * network.rings * (network.rings + 1) + 1) * network.sectors
+
+
+def _hexagonal(network: NetworkSettings) -> Layout:
+    rings, sectors = network.rings, network.sectors
+    axes = network.spacing_m * np.array([[1.0, 0.0], [0.5, np.sqrt(0.75)]])
+    q, r = np.mgrid[-rings : rings + 1, -rings : rings + 1].reshape(2, -1)
+    inside = np.abs(q + r) <= rings
+    q, r = q[inside], r[inside]
+    order = np.argsort(q * q + q * r + r * r, kind="stable")
+    site = np.repeat(np.arange(len(order)), sectors)[: network.count]
+    site_m = (np.column_stack([q, r]) @ axes)[order[: site[-1] + 1]]
+
+    # Three sectors face the gaps between the neighbouring sites, as in ITU-R M.2135.
+    azimuth_deg: Floats = (
+        np.arange(len(site), dtype=float) % sectors * (360 / sectors if sectors > 1 else np.nan)
+    )
+    shift = complex(*(np.array([rings + 1, rings]) @ axes)) * np.exp(np.arange(6) * np.pi / 3 * 1j)
+    images_m = np.column_stack([shift.real, shift.imag])[: 6 if network.wrap else 0]
+    coverage_m = network.spacing_m / np.sqrt(3)
+    return Layout(site_m, site, azimuth_deg, np.full(len(site), np.nan), coverage_m, images_m)
+
+
+def _mapped(network: NetworkSettings) -> Layout:
+    assert network.cells is not None
+    found = read_cells(network.cells, network)
+    _, first, place = np.unique(found.position_m, axis=0, return_index=True, return_inverse=True)
+    order = np.argsort(first[place], kind="stable")
+    first, site = np.unique(first[place][order], return_inverse=True)
+    site_m = found.position_m[first]
+    gap_m = np.median(nearest_sites(site_m, site_m, 2)[0][:, 1])
+    return Layout(
+        site_m,
+        site,
+        found.azimuth_deg[order].astype(float),
+        found.power_dbm[order].astype(float),
+        network.coverage_m or float(np.clip(gap_m, *_COVERAGE_M)),
+        np.zeros((0, 2)),
+        found.origin,
+    )
+
+
+def nearest_sites(site_m: Floats, point_m: Floats, count: int) -> tuple[Floats, Ints]:
+    """Distances and numbers of the `count` sites nearest each point; inf where there are fewer."""
+    if len(site_m) * len(point_m) > 10**5:  # below that, importing the tree takes longer
+        from scipy.spatial import KDTree
+
+        return KDTree(site_m).query(point_m, range(1, count + 1))
+    distance = np.linalg.norm(point_m[:, None] - site_m, axis=2)
+    distance = np.pad(distance, ((0, 0), (0, count)), constant_values=np.inf)
+    nearest = np.argsort(distance, axis=1, kind="stable")[:, :count]
+    return np.take_along_axis(distance, nearest, axis=1), nearest

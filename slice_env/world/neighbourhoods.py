@@ -1,0 +1,132 @@
+"""Neighbour lists, which keep the cost per user from growing with the network.
+
+The plane is cut into square tiles. A user hears the sites on its tile's list one by one, and all
+the others as one background: their mean power, interpolated between probes on the tile. A site is
+left to the background as long as the shadowing that is thereby averaged out stays a small part of
+the interference.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from slice_env.arrays import Floats, Ints, Records, Singles
+from slice_env.compiled import inline, kernel
+from slice_env.world.layout import Layout, nearest_sites
+from slice_env.world.propagation import BLOCK, aim, received
+
+_MOST_WITHOUT_LISTS = 64  # sites
+_TOLERANCE = 0.022  # the deviation of the background over the interference, at the worst probe
+_PROBES = 4  # along each side of a tile
+_MOST_TILES = 2**22
+
+
+class Neighbourhoods(NamedTuple):
+    """List 0 holds every site, and serves wherever no other does."""
+
+    side_m: float
+    corner_m: Floats
+    """(2,): the south-west corner of tile (0, 0)."""
+    list_of: Ints
+    """(east, north): the list of each tile."""
+    start: Ints
+    """(lists + 1,): where each list starts in `site`."""
+    site: Ints
+    background: Singles
+    """(lists, probes, probes): the power of the other sites, over the noise."""
+
+
+def plan_neighbourhoods(
+    layout: Layout, sites: Records, cells: Records, shadowing_db: float
+) -> Neighbourhoods:
+    lists, backgrounds = [np.arange(len(sites))], [np.zeros(_PROBES**2)]
+    side_m, corner_m, list_of = 1.0, np.zeros(2), np.zeros((0, 0), np.int64)
+    if len(sites) > _MOST_WITHOUT_LISTS:
+        side_m, corner_m, inhabited = _tiles(layout)
+        list_of = np.where(inhabited, inhabited.cumsum().reshape(inhabited.shape), 0)
+        probes = np.mgrid[:_PROBES, :_PROBES].reshape(2, -1).T / (_PROBES - 1)
+        for tile in np.argwhere(inhabited):
+            probe_m = corner_m + (tile + probes) * side_m
+            near, background = _split(probe_m, layout, sites, cells, shadowing_db)
+            lists.append(near)
+            backgrounds.append(background)
+    start = np.cumsum([0, *map(len, lists)])
+    powers = np.array(backgrounds, np.float32).reshape(-1, _PROBES, _PROBES)
+    return Neighbourhoods(side_m, corner_m, list_of, start, np.concatenate(lists), powers)
+
+
+def _tiles(layout: Layout) -> tuple[float, Floats, np.ndarray]:
+    """The side and first corner of the tiles, and which of them touch the coverage."""
+    site_m, reach_m = layout.site_m, layout.coverage_m
+    corner_m, extent_m = site_m.min(axis=0) - reach_m, np.ptp(site_m, axis=0) + 2 * reach_m
+    spacing_m = np.median(nearest_sites(site_m, site_m, 7)[0][:, -1])
+    side_m = float(max(1.5 * spacing_m, reach_m / 2, extent_m.max() / math.sqrt(_MOST_TILES)))
+    inhabited = np.zeros((extent_m // side_m).astype(int) + 1, np.bool_)
+    low, high = (
+        ((site_m + shift - corner_m) // side_m).astype(int) for shift in (-reach_m, reach_m)
+    )
+    for (west, south), (east, north) in zip(low.clip(0), high, strict=True):
+        inhabited[west : east + 1, south : north + 1] = True
+    return side_m, corner_m, inhabited
+
+
+def _split(
+    probe_m: Floats, layout: Layout, sites: Records, cells: Records, shadowing_db: float
+) -> tuple[Ints, Floats]:
+    """The sites that a tile must hear one by one, and the mean power of the rest at its probes."""
+    power, loudest = np.zeros((len(sites), len(probe_m)), np.float32), np.zeros(len(probe_m))
+    _survey(np.zeros(1, BLOCK), probe_m, sites, cells, layout.images_m, power, loudest)
+    variance = (shadowing_db * math.log(10) / 10) ** 2
+    mean = math.exp(variance / 2)
+    # With little shadowing, the error that is left is that of the interpolation.
+    deviation = max(math.sqrt(math.expm1(variance)), 0.5)
+    interference = np.maximum(power.sum(axis=0, dtype=float) - loudest, 0) + 1 / mean
+    part = power / interference
+    order = np.argsort(part.max(axis=1), kind="stable")
+    omitted = deviation * np.sqrt(np.cumsum(part[order] ** 2, axis=0).max(axis=1))
+    far = min(int(np.searchsorted(omitted, _TOLERANCE)), len(sites) - 16)
+    return np.sort(order[far:]), mean * power[order[:far]].sum(axis=0, dtype=float)
+
+
+@kernel
+def _survey(
+    blocks: Records,
+    probe_m: Floats,
+    sites: Records,
+    cells: Records,
+    images_m: Floats,
+    power: Singles,
+    loudest: Floats,
+) -> None:
+    """Add up each site's power at each probe without shadowing, and note the loudest cell's."""
+    block, lanes = blocks[0], len(probe_m)
+    for at in range(lanes):
+        block.x[at], block.y[at] = probe_m[at, 0], probe_m[at, 1]
+    for index in range(len(sites)):
+        aim(block, lanes, sites[index], images_m)
+        for number in range(sites[index].first, sites[index].last):
+            cell = cells[number]
+            for at in range(lanes):
+                heard = received(block, at, cell.level, cell.azimuth, cell.beam)
+                power[index, at] += heard
+                loudest[at] = max(loudest[at], heard)
+
+
+@inline
+def list_at(list_of: Ints, east: float, north: float) -> int:
+    """The list for a position, given in tiles from the first corner."""
+    if 0 <= east < list_of.shape[0] and 0 <= north < list_of.shape[1]:
+        return list_of[int(east), int(north)]
+    return 0
+
+
+@inline
+def background_at(background: Singles, index: int, east: float, north: float) -> float:
+    """The background of list `index` at a position in its tile, given as for `list_at`."""
+    u, v = (east - int(east)) * (_PROBES - 1), (north - int(north)) * (_PROBES - 1)
+    i, j = int(u), int(v)
+    u, v = u - i, v - j
+    west = (1 - v) * background[index, i, j] + v * background[index, i, j + 1]
+    other = (1 - v) * background[index, i + 1, j] + v * background[index, i + 1, j + 1]
+    return (1 - u) * west + u * other

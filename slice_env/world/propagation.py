@@ -1,0 +1,88 @@
+"""What a block of listeners receives from one site: the inner loops of the radio model.
+
+A *level* is the log2 of a power over the noise. The loops run over listeners, in float32 and
+without branches, so each works on a vector of them at a time. The model is ITU-R M.2135's urban
+micro-cell without line of sight.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32
+
+from slice_env.arrays import Floats, Record, Records
+from slice_env.compiled import inline
+from slice_env.scenario.network import RadioSettings
+from slice_env.world.approximations import ROUNDER, bearing, exp2, larger, log2, smaller
+from slice_env.world.layout import Layout
+
+LEVELS_PER_DB = math.log2(10) / 10
+_NEAREST_M = 10.0
+_LOSS_PER_LOG_SQUARE = float32(36.7 / 20)
+_BEAM = 12 * (360 / 70) ** 2 * LEVELS_PER_DB  # per squared turn off the azimuth
+_BACK = float32(20 * LEVELS_PER_DB)
+_FAINTEST, _LOUDEST = float32(-70), float32(15)  # far outside real use; they keep powers finite
+
+_SITE = np.dtype([("x", float), ("y", float), ("first", int), ("last", int), ("beamed", int)])
+_CELL = np.dtype([("level", float32), ("azimuth", float32), ("beam", float32)])
+
+BLOCK_SIZE = 288
+MOST_CANDIDATES = 16
+_ROWS = ("x", "y", "east", "north", "shadow", "level", "bearing", "power", "rest")
+BLOCK = np.dtype(
+    [(name, float32, BLOCK_SIZE) for name in _ROWS]
+    + [("square", np.uint16, BLOCK_SIZE), ("ranked", float32, (MOST_CANDIDATES, BLOCK_SIZE))]
+)
+"""Scratch space that fits the fastest cache. As a record, its rows are known not to overlap."""
+
+
+def transmitters(layout: Layout, radio: RadioSettings) -> tuple[Records, Records]:
+    """The records of the sites and of the cells. A cell's level is that at 1 m, on its azimuth."""
+    beamed = ~np.isnan(layout.azimuth_deg)
+    power_dbm = np.nan_to_num(layout.power_dbm, nan=radio.power_dbm).clip(-30, 90)
+    gain_db = radio.antenna_gain_dbi - 22.7 - 26 * math.log10(radio.frequency_ghz)
+    cells = np.zeros(layout.cells, _CELL)
+    cells["level"] = (power_dbm + gain_db - radio.noise_dbm) * LEVELS_PER_DB
+    cells["azimuth"], cells["beam"] = np.nan_to_num(layout.azimuth_deg) / 360, beamed * _BEAM
+    sites = np.zeros(len(layout.site_m), _SITE)
+    sites["x"], sites["y"] = layout.site_m.T
+    sites["last"] = np.cumsum(np.bincount(layout.site))
+    sites["first"][1:], sites["beamed"] = sites["last"][:-1], np.bincount(layout.site, beamed)
+    return sites, cells
+
+
+@inline
+def aim(block: Record, lanes: int, site: Record, images_m: Floats) -> None:
+    """Fill the block's `level` and `bearing` for a site, from its `x`, `y` and `shadow`."""
+    x, y, east, north = block.x, block.y, block.east, block.north
+    site_x, site_y = float32(site.x), float32(site.y)
+    for at in range(lanes):
+        east[at], north[at] = x[at] - site_x, y[at] - site_y
+    for image in range(len(images_m)):
+        site_x, site_y = float32(site.x + images_m[image, 0]), float32(site.y + images_m[image, 1])
+        for at in range(lanes):
+            old_east, old_north = east[at], north[at]
+            new_east, new_north = x[at] - site_x, y[at] - site_y
+            nearer = _square(new_east, new_north) < _square(old_east, old_north)
+            east[at] = new_east if nearer else old_east
+            north[at] = new_north if nearer else old_north
+    for at in range(lanes):
+        square = larger(_square(east[at], north[at]), float32(_NEAREST_M**2))
+        level = block.shadow[at] - _LOSS_PER_LOG_SQUARE * log2(square)
+        block.level[at] = smaller(larger(level, _FAINTEST), _LOUDEST)
+    if site.beamed:
+        for at in range(lanes):
+            block.bearing[at] = bearing(east[at], north[at])
+
+
+@inline
+def received(block: Record, at: int, level: float32, azimuth: float32, beam: float32) -> float32:
+    """A cell's power over the noise, once the block is aimed at the cell's site."""
+    off = block.bearing[at] - azimuth
+    off -= (off + ROUNDER) - ROUNDER
+    return exp2(block.level[at] + level - smaller(beam * off * off, _BACK))
+
+
+@inline
+def _square(east: float32, north: float32) -> float32:
+    return east * east + north * north

@@ -1,0 +1,222 @@
+"""Each user's strongest cells, and its peak rate at them while all other cells interfere."""
+
+import numpy as np
+from numpy import float32, int32
+
+from slice_env.arrays import Flags, Floats, Ints, Keys, Record, Records, Singles
+from slice_env.compiled import inline, kernel
+from slice_env.scenario.network import RadioSettings
+from slice_env.world.approximations import larger, smaller
+from slice_env.world.layout import Layout
+from slice_env.world.link import LEAST_EFFICIENCY, count_thresholds, efficiency
+from slice_env.world.neighbourhoods import background_at, list_at, plan_neighbourhoods
+from slice_env.world.propagation import (
+    BLOCK,
+    BLOCK_SIZE,
+    LEVELS_PER_DB,
+    aim,
+    received,
+    transmitters,
+)
+from slice_env.world.shadowing import SQUARES_PER_DISTANCE, shadowing_field, site_shift, square_at
+from slice_env.world.users import Users
+
+_VECTOR = 16  # Blocks are filled up to a multiple of this, so that no loop has a slow remainder.
+
+
+class Radio:
+    """Arrays of shape (envs, candidates, users), strongest first. Empty slots hold zeros."""
+
+    def __init__(
+        self, settings: RadioSettings, layout: Layout, users: Users, candidates: int
+    ) -> None:
+        envs, slots = users.active.shape
+        self.cell = np.zeros((envs, candidates, slots), np.int64)
+        self.sinr = np.zeros((envs, candidates, slots), float32)
+        self.peak_rate = np.zeros((envs, candidates, slots))
+        """In Mbit/s, and 0 where a cell is out of reach."""
+        sites, cells = transmitters(layout, settings)
+        self._neighbourhoods = plan_neighbourhoods(layout, sites, cells, settings.shadowing_db)
+        field = shadowing_field() * float32(settings.shadowing_db * LEVELS_PER_DB)
+        squares_per_m = SQUARES_PER_DISTANCE / settings.shadowing_distance_m
+        self._arguments = (
+            *(sites, cells, layout.images_m, field, squares_per_m),
+            *self._neighbourhoods,
+            *(settings.bandwidth_mhz, settings.rate == "shannon"),
+            *(users.active, users.position_m, self.cell, self.sinr, self.peak_rate),
+        )
+
+    def measure(self, keys: Keys, first: int, last: int) -> None:
+        _measure(keys, first, last, np.zeros(1, BLOCK), *self._arguments)
+
+
+@kernel
+def _measure(
+    keys: Keys,
+    first: int,
+    last: int,
+    blocks: Records,
+    sites: Records,
+    cells: Records,
+    images_m: Floats,
+    field: Singles,
+    squares_per_m: float,
+    side_m: float,
+    corner_m: Floats,
+    list_of: Ints,
+    list_start: Ints,
+    list_site: Ints,
+    background: Singles,
+    bandwidth_mhz: float,
+    shannon: bool,
+    active: Flags,
+    position_m: Floats,
+    cell: Ints,
+    sinr: Singles,
+    peak_rate: Floats,
+) -> None:
+    candidates, users = cell.shape[1:]
+    block, named = blocks[0], np.empty(len(cells), np.int64)
+    order, ends = np.empty(users, np.int64), np.empty(len(list_start), np.int64)
+    per_tile, west_m, south_m = 1 / side_m, corner_m[0], corner_m[1]
+    for env in range(first, last):
+        heard_on = cell[env, 0]  # borrowed until the users are in order
+        for user in range(users):
+            x, y = position_m[env, user, 0], position_m[env, user, 1]
+            heard_on[user] = list_at(list_of, (x - west_m) * per_tile, (y - south_m) * per_tile)
+        _group(active[env], heard_on, order, ends)
+        done = 0
+        for index in range(len(ends) - 1):
+            while done < ends[index]:
+                count = min(ends[index] - done, BLOCK_SIZE)
+                lanes = (count + _VECTOR - 1) & -_VECTOR
+                for at in range(lanes):
+                    user = order[done + min(at, count - 1)]
+                    x, y = position_m[env, user, 0], position_m[env, user, 1]
+                    block.x[at], block.y[at], block.rest[at] = x, y, 1.0
+                    block.square[at] = square_at(x * squares_per_m, y * squares_per_m)
+                    if index:
+                        east, north = (x - west_m) * per_tile, (y - south_m) * per_tile
+                        block.rest[at] += background_at(background, index, east, north)
+                near = list_site[list_start[index] : list_start[index + 1]]
+                mask = _listen(
+                    block, lanes, candidates, keys[env], near, sites, cells, images_m, field, named
+                )
+                for rank in range(candidates):
+                    _single_out(block, lanes, candidates, rank)
+                    least = 0.0 if rank else LEAST_EFFICIENCY
+                    for at in range(count):
+                        user, ratio = order[done + at], block.power[at]
+                        bits = efficiency(ratio, block.level[at], shannon)
+                        cell[env, rank, user] = named[_bits(block.ranked[rank, at]) & mask]
+                        sinr[env, rank, user] = ratio
+                        peak_rate[env, rank, user] = bandwidth_mhz * max(bits, least)
+                done += count
+        for at in range(done, users):
+            for rank in range(candidates):
+                user = order[at]
+                cell[env, rank, user] = sinr[env, rank, user] = peak_rate[env, rank, user] = 0
+
+
+@inline
+def _group(active: Flags, heard_on: Ints, order: Ints, ends: Ints) -> None:
+    """Sort users by their list, with empty slots last, and note where each list's users end."""
+    for index in range(len(ends)):
+        ends[index] = 0
+    for user in range(len(active)):
+        heard_on[user] = heard_on[user] if active[user] else len(ends) - 1
+        ends[heard_on[user]] += 1
+    total = 0
+    for index in range(len(ends)):
+        ends[index], total = total, total + ends[index]
+    for user in range(len(active)):
+        order[ends[heard_on[user]]] = user
+        ends[heard_on[user]] += 1
+
+
+@kernel
+def _listen(
+    block: Record,
+    lanes: int,
+    candidates: int,
+    key: np.uint64,
+    near: Ints,
+    sites: Records,
+    cells: Records,
+    images_m: Floats,
+    field: Singles,
+    named: Ints,
+) -> int:
+    """Keep the strongest powers from the sites `near` in `ranked`, and add the others to `rest`.
+
+    The last bits of a power hold its cell's place in `named`, so that ranking needs only `larger`
+    and `smaller`. The mask of those bits is returned.
+    """
+    heard, mask = 0, 1
+    for place in range(len(near)):
+        heard += sites[near[place]].last - sites[near[place]].first
+    while mask < heard - 1:
+        mask = 2 * mask + 1
+    for rank in range(candidates):
+        for at in range(lanes):
+            block.ranked[rank, at] = 0
+    tag = 0
+    for place in range(len(near)):
+        site, shift = sites[near[place]], site_shift(key, near[place])
+        for at in range(lanes):
+            block.shadow[at] = field[np.uint16(block.square[at] + shift)]
+        aim(block, lanes, site, images_m)
+        for number in range(site.first, site.last):
+            _rank(block, lanes, candidates, cells[number], int32(tag), int32(~mask))
+            named[tag] = number
+            tag += 1
+    return mask
+
+
+@inline
+def _rank(
+    block: Record, lanes: int, candidates: int, cell: Record, tag: int32, kept: int32
+) -> None:
+    level, azimuth, beam = cell.level, cell.azimuth, cell.beam
+    if candidates == 1:  # The usual case takes a single pass.
+        for at in range(lanes):
+            power = _tagged(received(block, at, level, azimuth, beam), tag, kept)
+            best = block.ranked[0, at]
+            block.ranked[0, at] = larger(power, best)
+            block.rest[at] += smaller(power, best)
+        return
+    for at in range(lanes):
+        block.power[at] = _tagged(received(block, at, level, azimuth, beam), tag, kept)
+    for rank in range(candidates):
+        for at in range(lanes):
+            power, held = block.power[at], block.ranked[rank, at]
+            block.ranked[rank, at], block.power[at] = larger(power, held), smaller(power, held)
+    for at in range(lanes):
+        block.rest[at] += block.power[at]
+
+
+@inline
+def _single_out(block: Record, lanes: int, candidates: int, rank: int) -> None:
+    """Leave the SINR of the cell of this rank in `power`, and its CQI in `level`.
+
+    The others are added up. Taking the signal from the total would lose them beside a near cell.
+    """
+    for at in range(lanes):
+        block.power[at] = block.rest[at]
+    for other in range(candidates):
+        if other != rank:
+            for at in range(lanes):
+                block.power[at] += block.ranked[other, at]
+    for at in range(lanes):
+        block.power[at] = block.ranked[rank, at] / block.power[at]
+    count_thresholds(block.power, lanes, block.level)
+
+
+@inline
+def _tagged(power: float32, tag: int32, kept: int32) -> float32:
+    return int32((_bits(power) & kept) | tag).view(float32)
+
+
+@inline
+def _bits(power: float32) -> int32:
+    return float32(power).view(int32)

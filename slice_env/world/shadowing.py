@@ -1,0 +1,44 @@
+"""Log-normal shadowing that is correlated in space.
+
+Drawing a Gaussian per user and site at every step would cost more than all the rest of the radio
+model. Instead there is one fixed Gaussian field, and each site reads it from a place drawn anew
+each episode. So shadowing belongs to the spot: a user who stands still keeps its channel, and users
+side by side have like ones.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from slice_env.arrays import Singles
+from slice_env.compiled import inline
+from slice_env.world.chance import Branch, branch
+
+SIDE = 256
+"""The field has this many squares each way. Each row runs on into the next, so it has no edge."""
+SQUARES_PER_DISTANCE = 6.5
+_LAST = SIDE * SIDE - 1
+
+
+@cache
+def shadowing_field() -> Singles:
+    """Unit Gaussians whose correlation at d squares is exp(-d / `SQUARES_PER_DISTANCE`)."""
+    rows, columns = np.divmod(np.arange(SIDE * SIDE) + SIDE // 2, SIDE)
+    distance = np.hypot(np.minimum(rows, SIDE - rows), columns - SIDE // 2)
+    spectrum = np.fft.rfft(np.exp(-distance / SQUARES_PER_DISTANCE)).real.clip(0)
+    # Fixed amplitudes give this one sample the correlation exactly. NumPy keeps raw bits stable.
+    phase = np.random.PCG64(0).random_raw(len(spectrum)) * (2 * np.pi / 2**64)
+    field = np.fft.irfft(np.sqrt(spectrum) * np.exp(1j * phase))
+    return ((field - field.mean()) / field.std()).astype(np.float32)
+
+
+@inline
+def square_at(x: float, y: float) -> int:
+    """The place in the field of a position given in squares."""
+    return (int(np.floor(x)) + SIDE * int(np.floor(y))) & _LAST
+
+
+@inline
+def site_shift(key: np.uint64, site: int) -> np.uint16:
+    """How far on a site reads the field in the episode with this key."""
+    return np.uint16(branch(branch(key, Branch.SHADOWING.value), site) & np.uint64(_LAST))

@@ -1,0 +1,119 @@
+"""Users who come and go: Poisson arrivals and exponential holding times."""
+
+import math
+import warnings
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Ints, Keys, Records
+from slice_env.compiled import Arguments, kernel
+from slice_env.scenario import Scenario
+from slice_env.scenario.slices import SliceSettings
+from slice_env.world.chance import Branch, branch, pick, poisson, uniform
+from slice_env.world.users import Users
+
+_DOWNLOAD_S = 60.0  # How long a download takes is up to the slices, so room is made for this.
+_RULES = np.dtype([("users", int), ("slots", int), ("holding_s", float), ("priorities", int)])
+
+
+def slots_needed(slice_: SliceSettings, scenario: Scenario) -> int:
+    """Room for a slice's first users, and for six standard deviations above the mean of others."""
+    if slice_.slots is not None:
+        return slice_.slots
+    stay_s = slice_.holding_s or (_DOWNLOAD_S if slice_.file_mbit else math.inf)
+    mean = slice_.arrivals_per_s * min(stay_s, scenario.steps * scenario.step_s)
+    mean = max(mean, slice_.arrivals_per_s * scenario.step_s)
+    return slice_.users + (math.ceil(mean + 6 * math.sqrt(mean)) + 4 if mean else 0)
+
+
+class Traffic:
+    """Fills and frees the slots of `users`."""
+
+    def __init__(self, scenario: Scenario, users: Users) -> None:
+        slices, (envs, _) = scenario.slices, users.active.shape
+        self._users, self._names, self._step_s = users, scenario.names, scenario.step_s
+        self._rules = np.array(
+            [
+                (s.users, slots_needed(s, scenario), s.holding_s or np.inf, len(s.priorities))
+                for s in slices
+            ],
+            _RULES,
+        )
+        most = self._rules["priorities"].max()
+        self._priorities = np.array([np.resize(s.priorities, most) for s in slices])
+        self._arrivals = np.array([s.arrivals_per_s * scenario.step_s for s in slices])
+        self._stay_s = np.zeros(users.active.shape)
+        self._warned = False
+        self.changes = any(s.arrivals_per_s or s.holding_s for s in slices)
+        self.arrived = np.zeros((envs, len(slices)), np.int64)
+        """(envs, slices): the users of this episode so far, with those who found no slot."""
+        self.overflow = np.zeros((envs, len(slices)), np.int64)
+        """(envs, slices): the arrivals of this episode who found no slot."""
+
+    def turn_over(self, keys: Keys, first: int, last: int, clock: int) -> None:
+        """Let users leave and arrive. At clock 0, start again with the first users."""
+        users = self._users
+        if clock > 0 and not self.changes:
+            if clock == 1:
+                users.fresh[first:last] = False
+            return
+        state: Arguments = users.active, users.fresh, users.key, users.priority, self._stay_s
+        rules = self._rules, self._priorities, self._arrivals, self._step_s
+        _turn_over(keys, first, last, clock, *rules, *state, self.arrived, self.overflow)
+
+    def warn_of_overflow(self) -> None:
+        """Say once that arrivals found no slot, if any did."""
+        if self.changes and not self._warned and self.overflow.any():
+            self._warned, full = True, int(self.overflow.max(axis=0).argmax())
+            warnings.warn(
+                f"All {self._rules['slots'][full]} user slots of slice {self._names[full]!r} are "
+                "taken, so arrivals are turned away and counted as `overflow`. Raise its `slots`.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+
+
+@kernel
+def _turn_over(
+    keys: Keys,
+    first: int,
+    last: int,
+    clock: int,
+    rules: Records,
+    priorities: Floats,
+    arrivals: Floats,
+    step_s: float,
+    active: Flags,
+    fresh: Flags,
+    key: Keys,
+    priority: Floats,
+    stay_s: Floats,
+    arrived: Ints,
+    overflow: Ints,
+) -> None:
+    slots = active.shape[1] // len(rules)
+    for env in range(first, last):
+        for user in range(active.shape[1]):
+            stay_s[env, user] -= step_s
+            active[env, user] &= clock > 0 and stay_s[env, user] > 0
+            fresh[env, user] = False
+        for slice_, rule in enumerate(rules):
+            if clock == 0:
+                arrived[env, slice_] = overflow[env, slice_] = 0
+                count = rule.users
+            else:
+                stream = branch(branch(keys[env], Branch.ARRIVALS.value), slice_)
+                count = poisson(branch(stream, clock), arrivals[slice_])
+            family = branch(branch(keys[env], Branch.USERS.value), slice_)
+            serial, end = arrived[env, slice_], arrived[env, slice_] + count
+            for user in range(slice_ * slots, slice_ * slots + rule.slots):
+                if serial < end and not active[env, user]:
+                    own = key[env, user] = branch(family, serial)
+                    active[env, user] = fresh[env, user] = True
+                    rank = pick(own, Branch.PRIORITY.value, rule.priorities)
+                    priority[env, user] = priorities[slice_, rank]
+                    stay = -math.log(uniform(own, Branch.HOLDING.value))
+                    stay_s[env, user] = stay * rule.holding_s
+                    serial += 1
+            arrived[env, slice_] = end
+            overflow[env, slice_] += end - serial
