@@ -27,16 +27,49 @@ def nash(cluster: Cluster, *, tolerance: float = 1e-9, max_rounds: int = MAX_ROU
     dynamics finish the work. `rounds` counts both.
     """
     tolerance, max_rounds = check_limits(tolerance, max_rounds)
-    demand, capacity, price, price_weight = cluster.arrays
-    allocation, active = cluster.proportional(), demand > 0
-    charge = price_weight[active, None] * (price - price.min())
-    users, steps = _newton(demand[active], capacity, charge, min(max_rounds, _NEWTON_STEPS))
-    placed = users.sum(axis=1)
-    found = placed > 0
-    rows = np.flatnonzero(active)[found]
-    allocation[rows] = users[found] * (demand[rows] / placed[found])[:, None]
+    allocation = np.empty(cluster.shape)
+    steps = _estimate(allocation, *cluster.arrays, min(max_rounds, _NEWTON_STEPS))
     rounds, converged = take_turns(allocation, *cluster.arrays, tolerance, max_rounds - steps)
     return solution(cluster, allocation, steps + rounds, converged)
+
+
+@kernel
+def _estimate(
+    allocation: Floats,
+    demand: Floats,
+    capacity: Floats,
+    price: Floats,
+    price_weight: Floats,
+    max_steps: int,
+) -> int:
+    """Fill `allocation` by Newton's method on the slices that have users. Returns its steps."""
+    wanted, charge = np.empty(len(demand)), np.empty(allocation.shape)
+    cheapest, active = np.inf, 0
+    for value in price:
+        cheapest = min(cheapest, value)
+    for index in range(len(demand)):
+        wanted[active] = demand[index]
+        for cell in range(len(price)):
+            charge[active, cell] = price_weight[index] * (price[cell] - cheapest)
+        active += demand[index] > 0
+    users, steps = _newton(wanted[:active], capacity, charge[:active], max_steps)
+    row = 0
+    for index in range(len(demand)):
+        found = demand[index] > 0 and _total(users[row]) > 0
+        shape = users[row] if found else capacity
+        scale = demand[index] / _total(shape)
+        for cell in range(len(price)):
+            allocation[index, cell] = shape[cell] * scale
+        row += demand[index] > 0
+    return steps
+
+
+@vector_kernel
+def _total(values: Floats) -> float:
+    total = 0.0
+    for index in range(len(values)):
+        total += values[index]
+    return total
 
 
 @kernel
@@ -79,12 +112,7 @@ def _dot(left: Floats, right: Floats) -> float:
 @kernel
 def _first_levels(demand: Floats, capacity: Floats, charge: Floats) -> Floats:
     """The levels at which demand would be met if every slice used every cell."""
-    everyone = room = 0.0
-    for users in demand:
-        everyone += users
-    for users in capacity:
-        room += users
-    level = np.empty(len(demand))
+    everyone, room, level = _total(demand), _total(capacity), np.empty(len(demand))
     for index in range(len(demand)):
         level[index] = (everyone + demand[index] + _dot(capacity, charge[index])) / room
     return level
