@@ -15,6 +15,7 @@ from slice_env.games.association.roster import (
     Roster,
     count,
     load_of,
+    open_roster,
     point,
     seat,
     unseat,
@@ -48,7 +49,7 @@ def place(roster: Roster, user: int, limit: int) -> int:
 
 @kernel
 def follow(
-    roster: Roster,
+    store: Ints,
     cell: Ints,
     peak_rate: Floats,
     priority: Floats,
@@ -57,14 +58,14 @@ def follow(
     limit: int,
     choice: Ints,
 ) -> int:
-    """Bring `roster` up to date with a whole network, by one event for each user that changed.
+    """Bring a roster up to date with a whole network, by one event for each user that changed.
 
     Users leave first, then the others join or move in order. Those who arrive together all count
     towards their slice's weights from the start. `arrived` marks a slot that has a new user even
     if it was in use before. Fills `choice` and returns the number of reassociations.
     """
     candidates, users = cell.shape
-    moves = 0
+    roster, moves = open_roster(store), 0
     for user in range(users):
         if roster.users[user]["cell"] != NOWHERE and (arrived[user] or not active[user]):
             count(roster, user, -1)

@@ -1,6 +1,13 @@
 """GLLG for callers who report events one at a time."""
 
+import contextlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any, cast
+
+import numba
 import numpy as np
+from numba import float64, int64
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
@@ -14,10 +21,11 @@ from slice_env.games.association.network import (
     checked_count,
     checked_slices,
 )
-from slice_env.games.association.roster import Records, Roster, count, empty_roster, point
+from slice_env.games.association.roster import count, empty_roster, open_roster, point
 
 _JOIN, _MOVE, _LEAVE = 1, 0, -1  # The change in the number of users.
 _NO_CELLS, _NO_RATES = np.zeros(0, np.int64), np.zeros(0)
+_ARRAY, _WHOLE, _REAL = np.ndarray, _NO_CELLS.dtype, _NO_RATES.dtype
 
 # The kernel checks an event itself, since NumPy would take longer to check it than to run it.
 _PRESENT, _ABSENT, _LENGTHS, _CELL, _TWICE, _RATE, _UNREACHED = range(-1, -8, -1)
@@ -55,20 +63,20 @@ class Gllg:
         self._cells = checked_count("cells", cells, 1, 10**8 // shares.size)
         self._candidates = checked_count("candidates", candidates, 1, 10**8 // max(owner.size, 1))
         self._limit = checked_count("limit", limit, 0, HIGHEST_LIMIT)
-        self._roster = empty_roster(shares, owner, self._cells, self._candidates)
+        self._store = empty_roster(shares, owner, self._cells, self._candidates)
 
     @property
     def cell(self) -> Ints:
         """The cell of each user, and -1 for those who are absent."""
-        return self._roster.users["cell"].copy()
+        return open_roster(self._store).users["cell"].copy()
 
     @property
     def rate(self) -> Floats:
         """The rate of each user, and 0 for those who are absent."""
-        users, links, slices, _, priority = self._roster
+        users, links, slices, _, priority = open_roster(self._store)
         present, rate = users["cell"] != NOWHERE, np.zeros(users.size)
         served, unit = users[present], slices["unit"]
-        fraction = unit[served["slice"]] / (priority @ unit)[served["cell"]]
+        fraction = unit[served["slice"]] / (priority.reshape(-1, unit.size) @ unit)[served["cell"]]
         rate[present] = links["peak_rate"][served["link"]] * fraction
         return rate
 
@@ -84,44 +92,48 @@ class Gllg:
         """`user` departs, and users nearby may take its place."""
         return self._event(_LEAVE, user, _NO_CELLS, _NO_RATES)
 
-    def _event(self, change: int, user: int, cells: ArrayLike, peak_rate: ArrayLike) -> int:
+    def _event(self, change: int, user: int, cell: Any, rate: Any) -> int:
         if type(user) is not int or not 0 <= user < self._users:
             user = checked_count("user", user, 0, self._users - 1)
-        try:
-            cell, rate = np.array(cells), np.array(peak_rate, np.float64)
-            if cell.dtype is not _NO_CELLS.dtype:
-                cell = cell.astype(np.int64, casting="same_kind" if cell.size else "unsafe")
-            if cell.ndim != 1 or rate.ndim != 1:
-                raise ValueError
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"user {user} needs a list of whole cell numbers and a list of peak rates."
-            ) from None
-        moves = _apply(*self._roster, change, user, cell, rate, self._limit)
+        if change != _LEAVE and not (
+            type(cell) is type(rate) is _ARRAY
+            and cell.dtype is _WHOLE
+            and rate.dtype is _REAL
+            and cell.ndim == rate.ndim == 1
+        ):
+            cell, rate = _as_lists(user, cell, rate)
+        moves = _entry()(self._store, change, user, cell, rate, self._limit)
         if moves < 0:
             reason = _REFUSALS[moves].format(cells=self._cells, candidates=self._candidates)
             raise InputError(f"user {user} {reason}.")
         return moves
 
 
+def _as_lists(user: int, cells: ArrayLike, peak_rate: ArrayLike) -> tuple[Ints, Floats]:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        cell, rate = np.array(cells), np.array(peak_rate, np.float64)
+        if cell.ndim == rate.ndim == 1:
+            return cell.astype(np.int64, casting="same_kind" if cell.size else "unsafe"), rate
+    raise InputError(f"user {user} needs a list of whole cell numbers and a list of peak rates.")
+
+
+@cache
+def _entry() -> Callable[..., int]:
+    """`_apply` for one set of types. To work out the types takes longer than an event does."""
+    if numba.config.DISABLE_JIT:
+        return _apply
+    lists = (numba.types.Array(kind, 1, "A", True, aligned=False) for kind in (int64, float64))
+    return cast(Any, _apply).compile((int64[::1], int64, int64, *lists, int64))
+
+
 @kernel
-def _apply(
-    users: Records,
-    links: Records,
-    slices: Records,
-    first: Ints,
-    priority: Floats,
-    change: int,
-    user: int,
-    cell: Ints,
-    peak_rate: Floats,
-    limit: int,
-) -> int:
-    """Run an event, or return why not. Loose arrays enter a kernel faster than a named tuple."""
-    roster, candidates = Roster(users, links, slices, first, priority), links.size // users.size
+def _apply(store: Ints, change: int, user: int, cell: Ints, peak_rate: Floats, limit: int) -> int:
+    """Run an event, or return why not."""
+    roster = open_roster(store)
+    users, candidates = roster.users, roster.links.size // roster.users.size
     if (users[user]["cell"] == NOWHERE) != (change == _JOIN):
         return _PRESENT if change == _JOIN else _ABSENT
-    fault = 0 if change == _LEAVE else _fault(cell, peak_rate, first.size, candidates)
+    fault = 0 if change == _LEAVE else _fault(cell, peak_rate, roster.first.size, candidates)
     if fault:
         return fault
     users[user]["priority"] = 1.0

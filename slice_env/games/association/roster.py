@@ -5,16 +5,13 @@ when it gains or loses a user, so no weight or load is stored, only sums of prio
 must find the users around it, so the links that reach it are chained in a list.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from slice_env.arrays import Floats, Ints
+from slice_env.arrays import Floats, Ints, Records
 from slice_env.compiled import inline
 from slice_env.games.association.allocation import NOWHERE
-
-Records = NDArray[Any]
 
 # `link` and `cell` are those in use, or NOWHERE.
 _USER = np.dtype([("slice", "i8"), ("priority", "f8"), ("link", "i8"), ("cell", "i8")])
@@ -27,23 +24,39 @@ _SLICE = np.dtype([("share", "f8"), ("users", "i8"), ("priority", "f8"), ("unit"
 
 
 class Roster(NamedTuple):
-    """The state of GLLG, in plain arrays."""
+    """The state of GLLG. It is stored as one array, which is quick to pass, stack and copy."""
 
     users: Records
     links: Records  # (users × candidates,): each user's links lie together
     slices: Records
     first: Ints  # (cells,): the link at the head of each cell's list
-    priority: Floats  # (cells, slices): the total over the users served
+    priority: Floats  # (cells × slices,): the total over the users served
 
 
-def empty_roster(share: Floats, owner: Ints, cells: int, candidates: int) -> Roster:
-    """A network that nobody has joined yet. `owner` is the slice of each user to come."""
+def empty_roster(share: Floats, owner: Ints, cells: int, candidates: int) -> Ints:
+    """The store of a network that nobody has joined. `owner` is the slice of each user to come."""
     users, links = np.zeros(owner.size, _USER), np.zeros(owner.size * candidates, _LINK)
     slices = np.zeros(share.size, _SLICE)
     users["slice"], users["link"], users["cell"] = owner, NOWHERE, NOWHERE
     links["user"] = np.repeat(np.arange(owner.size), candidates)
     slices["share"] = share
-    return Roster(users, links, slices, np.full(cells, NOWHERE), np.zeros((cells, share.size)))
+    parts = users, links, slices, np.full(cells, NOWHERE), np.zeros(cells * share.size)
+    words = [part.view(np.int64) for part in parts]
+    starts = np.cumsum([len(words), *map(len, words[:-1])])
+    return np.concatenate([starts, *words])
+
+
+@inline
+def open_roster(store: Ints) -> Roster:
+    """Views of the parts of `store`, whose first words say where each part starts."""
+    users, links, slices, first, priority = store[0], store[1], store[2], store[3], store[4]
+    return Roster(
+        store[users:links].view(_USER),
+        store[links:slices].view(_LINK),
+        store[slices:first].view(_SLICE),
+        store[first:priority],
+        store[priority:].view(np.float64),
+    )
 
 
 @inline
@@ -54,9 +67,9 @@ def weight_of(roster: Roster, user: int) -> float:
 
 @inline
 def load_of(roster: Roster, cell: int) -> float:
-    load = 0.0
-    for owner in range(roster.slices.size):
-        load += roster.priority[cell, owner] * roster.slices[owner]["unit"]
+    load, slices = 0.0, roster.slices.size
+    for owner in range(slices):
+        load += roster.priority[cell * slices + owner] * roster.slices[owner]["unit"]
     return load
 
 
@@ -75,7 +88,7 @@ def seat(roster: Roster, link: int) -> None:
     """Serve a user who has no cell over `link`."""
     record = roster.users[roster.links[link]["user"]]
     record["link"], record["cell"] = link, roster.links[link]["cell"]
-    roster.priority[record["cell"], record["slice"]] += record["priority"]
+    roster.priority[record["cell"] * roster.slices.size + record["slice"]] += record["priority"]
 
 
 @inline
@@ -83,7 +96,7 @@ def unseat(roster: Roster, user: int) -> int:
     """Take `user` off its cell, and return that cell."""
     record = roster.users[user]
     cell = record["cell"]
-    roster.priority[cell, record["slice"]] -= record["priority"]
+    roster.priority[cell * roster.slices.size + record["slice"]] -= record["priority"]
     record["link"], record["cell"] = NOWHERE, NOWHERE
     return cell
 

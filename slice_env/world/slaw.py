@@ -1,0 +1,202 @@
+"""Self-similar least-action walks (Lee, Hong, Kim, Rhee and Chong, "SLAW", IEEE/ACM ToN 2012).
+
+A walker makes rounds of a few clusters of waypoints, which it picks by their size. All but one of
+them are the same in every round. It goes to near waypoints first, and pauses at each for a time
+with a bounded, heavy tail.
+"""
+
+import math
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Keys, Record, Records
+from slice_env.compiled import Arguments, inline, kernel
+from slice_env.scenario import Scenario
+from slice_env.scenario.slices import SliceSettings
+from slice_env.world.chance import Branch, branch, pick, uniform
+from slice_env.world.layout import Layout
+from slice_env.world.slaw_map import LEVELS, WAYPOINT, gather, leanings, scatter
+from slice_env.world.users import Users
+
+_FEWEST_CLUSTERS, _MOST_CLUSTERS = 3, 5
+_VISITED_PART, _MOST_STOPS = 0.2, 8  # of one cluster, in one round
+_MOST_LEGS = 1000  # in one step
+_RULES = np.dtype(
+    [(name, int) for name in ("slice", "places", "waypoints")]
+    + [(name, float) for name in ("range_m", "exponent", "slowest", "fastest")]
+    + [(name, float) for name in ("shortest_s", "longest_s", "settling_s")]
+    + [("leaning", float, LEVELS)]
+)
+_WALK = np.dtype(
+    [(name, float) for name in ("east", "north", "walk_s", "left_s")]
+    + [(name, np.int32) for name in ("goal", "legs", "stops")]
+    + [("stop", np.int16, _MOST_CLUSTERS * _MOST_STOPS)],
+    align=True,
+)
+"""The velocity, the time until waypoint `goal` is reached and left, and the stops still to make."""
+
+
+class Slaw:
+    """Moves the slices whose mobility is `slaw`."""
+
+    def __init__(self, scenario: Scenario, layout: Layout, users: Users) -> None:
+        self._users, self._step_s, self._layout = users, scenario.step_s, layout
+        slices = [(index, s) for index, s in enumerate(scenario.slices) if s.mobility == "slaw"]
+        self._rules = np.array([_rule(index, s, layout) for index, s in slices], _RULES)
+        shape = len(users.active), len(slices)
+        self._walks = np.zeros((*shape, users.slots), _WALK)
+        self.waypoints = np.zeros((*shape, self._rules["waypoints"].max(initial=0)), WAYPOINT)
+        """(envs, slices that walk this way, waypoints)"""
+        self.moves = bool(self._rules["fastest"].any())
+
+    def move(self, keys: Keys, first: int, last: int, clock: int) -> None:
+        """Draw the waypoints at clock 0. Place the fresh users, and take the others a step on."""
+        users, maps = self._users, (self._rules, self.waypoints)
+        if clock == 0:
+            _draw_maps(keys, first, last, *maps, self._layout.site_m, self._layout.coverage_m)
+        state: Arguments = users.active, users.fresh, users.key, users.position_m, self._walks
+        _move(first, last, *maps, self._step_s, *state)
+
+
+def _rule(index: int, slice_: SliceSettings, layout: Layout) -> tuple[object, ...]:
+    slaw, speed = slice_.slaw, sum(slice_.speed_mps) / 2
+    width_m = np.ptp(layout.site_m, axis=0).max() + 2 * layout.coverage_m
+    settling_s = slaw.pause_s[1] + width_m / speed if speed else 0.0
+    places = 0 if slice_.places == "common" else index + 1
+    walking = slaw.cluster_range_m, slaw.distance_exponent, *slice_.speed_mps, *slaw.pause_s
+    return index, places, slaw.waypoints, *walking, min(settling_s, 1e9), leanings(slaw.hurst)
+
+
+@kernel
+def _draw_maps(
+    keys: Keys,
+    first: int,
+    last: int,
+    rules: Records,
+    waypoints: Records,
+    site_m: Floats,
+    coverage_m: float,
+) -> None:
+    for env in range(first, last):
+        for index, rule in enumerate(rules):
+            places = branch(branch(keys[env], Branch.PLACES.value), rule.places)
+            points = waypoints[env, index, : rule.waypoints]
+            scatter(places, rule.leaning, site_m, coverage_m, points)
+            gather(points, rule.range_m)
+
+
+@kernel
+def _move(
+    first: int,
+    last: int,
+    rules: Records,
+    waypoints: Records,
+    step_s: float,
+    active: Flags,
+    fresh: Flags,
+    key: Keys,
+    position_m: Floats,
+    walks: Records,
+) -> None:
+    for env in range(first, last):
+        for index, rule in enumerate(rules):
+            points = waypoints[env, index, : rule.waypoints]
+            for slot, walk in enumerate(walks[env, index]):
+                user = rule.slice * walks.shape[2] + slot
+                if active[env, user]:
+                    stream = branch(key[env, user], Branch.WALK.value)
+                    if fresh[env, user]:
+                        _set_out(walk, stream, rule, points)
+                    else:
+                        walk.walk_s -= step_s
+                        walk.left_s -= step_s
+                    if walk.left_s <= 0:
+                        _walk_on(walk, stream, rule, points)
+                    goal, to_go_s = points[walk.goal], max(walk.walk_s, 0.0)
+                    position_m[env, user, 0] = goal.x - to_go_s * walk.east
+                    position_m[env, user, 1] = goal.y - to_go_s * walk.north
+
+
+@kernel
+def _set_out(walk: Record, stream: np.uint64, rule: Record, points: Records) -> None:
+    """Start at a stop some time ago, so that walkers are found in mid-leg and mid-pause."""
+    walk.legs, walk.goal = 0, -1
+    _plan_round(walk, stream, points)
+    _take(walk, pick(stream, 0, walk.stops))
+    walk.east = walk.north = walk.walk_s = 0.0
+    walk.left_s = -rule.settling_s * (1 + uniform(stream, 1)) / 2 if rule.fastest else np.inf
+
+
+@kernel
+def _walk_on(walk: Record, stream: np.uint64, rule: Record, points: Records) -> None:
+    """Begin new legs until one lasts to the present."""
+    for _ in range(_MOST_LEGS):
+        walk.legs += 1
+        leg, here = branch(branch(stream, 2), walk.legs), points[walk.goal]
+        if walk.stops == 0:
+            _plan_round(walk, stream, points)
+        if walk.stops:
+            _take(walk, _least_action(walk, branch(leg, 0), rule.exponent, points))
+        east, north = points[walk.goal].x - here.x, points[walk.goal].y - here.y
+        speed = rule.slowest + uniform(leg, 1) * (rule.fastest - rule.slowest)
+        time_s = max(math.hypot(east, north) / speed, 1e-9)
+        walk.east, walk.north, walk.walk_s = east / time_s, north / time_s, walk.left_s + time_s
+        walk.left_s = walk.walk_s + _pause_s(uniform(leg, 2), rule.shortest_s, rule.longest_s)
+        if walk.left_s > 0:
+            return
+    walk.left_s = 0.0  # Legs too short to count: the walker does not try to catch up.
+
+
+@kernel
+def _plan_round(walk: Record, stream: np.uint64, points: Records) -> None:
+    """List the stops of a round, but for the waypoint where the walker is."""
+    clusters = _FEWEST_CLUSTERS + pick(stream, 3, _MOST_CLUSTERS - _FEWEST_CLUSTERS + 1)
+    taken, free, walk.stops = np.zeros(len(points) + 1, np.bool_), len(points), 0
+    for turn in range(clusters):
+        own = branch(branch(stream, 4), turn if turn < clusters - 1 else turn + walk.legs)
+        start, end = _free_cluster(points, taken, pick(own, 0, free))
+        wanted = min(math.ceil(_VISITED_PART * (end - start)), _MOST_STOPS)
+        for point in range(start, end):
+            if uniform(own, 1 + point) * (end - point) < wanted:
+                wanted -= 1
+                if point != walk.goal:
+                    walk.stop[walk.stops] = point
+                    walk.stops += 1
+        taken[end], free = True, free - (end - start)
+        if free == 0:
+            return
+
+
+@inline
+def _free_cluster(points: Records, taken: Flags, ticket: int) -> tuple[int, int]:
+    """The cluster of waypoint number `ticket` among those in clusters not yet `taken`."""
+    start = end = 0
+    while ticket >= 0:
+        start, end = end, points[end].cluster_end
+        ticket -= 0 if taken[end] else end - start
+    return start, end
+
+
+@kernel
+def _least_action(walk: Record, key: np.uint64, exponent: float, points: Records) -> int:
+    """The place of a stop in the list, drawn in proportion to distance^-exponent."""
+    here, total, chosen = points[walk.goal], 0.0, 0
+    for place in range(walk.stops):
+        there = points[walk.stop[place]]
+        pull = max((there.x - here.x) ** 2 + (there.y - here.y) ** 2, 1e-6) ** (-exponent / 2)
+        total += pull
+        if uniform(key, place) * total < pull:
+            chosen = place
+    return chosen
+
+
+@inline
+def _take(walk: Record, place: int) -> None:
+    walk.stops -= 1
+    walk.goal, walk.stop[place] = walk.stop[place], walk.stop[walk.stops]
+
+
+@inline
+def _pause_s(chance: float, shortest_s: float, longest_s: float) -> float:
+    """A Pareto time of index 1 between the two bounds."""
+    return 1 / (1 / shortest_s - chance * (1 / shortest_s - 1 / longest_s))
