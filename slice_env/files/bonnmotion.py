@@ -25,8 +25,10 @@ def is_bonnmotion(source: Source) -> bool:
     ]
     lines = [fields for fields in lines if fields and not fields[0].startswith("#")]
     rows = [np.array(list(map(parse_number, row[:120]))) for row in lines[:_LINES_SAMPLED]]
-    if not rows or not any(all(_fits(row, size) for row in rows) for size in (3, 4)):
+    fitting = max(([row for row in rows if _fits(row, size)] for size in (3, 4)), key=len)
+    if 2 * len(fitting) <= len(rows):
         return False
+    rows = fitting
     widths = {len(row) for row in rows}
     start_together = len({row[0] for row in rows}) == 1
     if max(widths) < 6:

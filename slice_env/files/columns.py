@@ -1,6 +1,7 @@
 """What a column's name says: the role that the column plays, and its unit."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Collection, Sequence
 from functools import lru_cache
@@ -67,6 +68,12 @@ def unit_of(name: str) -> str | None:
     return next((UNITS[word] for word in reversed(parts) if word in UNITS), None)
 
 
+def without_unit(text: str, unit: str) -> str:
+    """`text` less a last word that spells `unit`."""
+    value = text.rstrip().rstrip(string.ascii_letters)
+    return value if UNITS.get(text[len(value) :].strip().lower()) == unit else text
+
+
 @lru_cache(maxsize=4096)
 def _meaning(name: str) -> tuple[str, float] | None:
     """The role that `name` suggests, and a rank that is lower the surer that is."""
@@ -81,8 +88,8 @@ def _meaning(name: str) -> tuple[str, float] | None:
         "".join(core),
         re.sub("(id|name|no|number|pos|coord)$|^pos|^coord", "", joined),
     ):
-        if spelling in _RANKS:
-            role, rank = _RANKS[spelling]
+        role, rank = _RANKS.get(spelling, (None, 0))
+        if role and (role != "user" or re.search(r"(id|name|no|nr|number)$", joined)):
             return role, rank + 0.5
     # A telling word among others, as in `pickup_latitude` or `downlink traffic`.
     for word in bare:

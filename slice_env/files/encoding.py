@@ -13,6 +13,17 @@ _MARKS = (
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950")
 
+STRAY_BYTES = "slice_env.stray_bytes"
+"""An error handler that reads what is not UTF-8 as Western letters, pasted from another file."""
+
+
+def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _stray_bytes)
+
 
 def is_text_encoding(name: str) -> bool:
     try:

@@ -18,7 +18,8 @@ _Table = dict[str, Any]
 
 
 def is_json(source: Source) -> bool:
-    return bool(re.match(r'[\s\x1e]*(\{\s*["}]|\[\s*[\[{\]])', source.head))
+    """Also where a comment or a code fence spoils it, so that the message can say so."""
+    return bool(re.match(r'(?:[\s\x1e]|//.*|```.*)*+(\{\s*["}]|\[\s*[\[{\]])', source.head))
 
 
 def read_geojson(

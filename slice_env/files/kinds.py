@@ -11,7 +11,7 @@ from slice_env.files.layout import Shape, find_header, find_shape
 from slice_env.files.loads import LOAD
 from slice_env.files.numbers import parse_number
 from slice_env.files.options import TraceOptions
-from slice_env.files.source import Source, quoted
+from slice_env.files.source import Source
 from slice_env.files.trace_tables import TRACE, is_geolife
 from slice_env.files.traces import trace_format
 
@@ -42,12 +42,10 @@ def kind_of(source: Source, options: TraceOptions) -> Kind:
     guessed = LOAD.guess(shape.names, shape.sample)
     if LOAD.met_by(roles) or (LOAD.met_by({*roles, *guessed}) and _could_be_load(shape, roles)):
         return "load"
-    seen = "Its columns are" if shape.names else "It has no header, and its first row is"
     raise source.error(
         "cannot tell which column is which, nor whether this is a cell map, a trace or a load "
-        f"profile. {seen} {', '.join(map(quoted, (shape.names or shape.sample[0])[:20]))}. "
-        "Say which by name or number, as in --columns lat=1,lon=2 or time=1,user=2,x=3,y=4 or "
-        "time=1,traffic=2."
+        f"profile. {shape} Say which by name or number, as in --columns lat=1,lon=2 or "
+        "time=1,user=2,x=3,y=4 or time=1,traffic=2."
     )
 
 

@@ -61,6 +61,10 @@ class Shape:
     names: list[str]
     sample: Sample
 
+    def __str__(self) -> str:
+        seen = "Its columns are" if self.names else "It has no header, and its first row is"
+        return f"{seen} {', '.join(map(quoted, (self.names or self.sample[0])[:20]))}."
+
 
 def is_value(text: str) -> bool:
     """Whether a field is a number, a date or a time, and so no column's name."""
@@ -83,16 +87,14 @@ def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout
     complete = [need for need in schema.needs if set(need) <= set(found)]
     need = max(complete, key=lambda need: len(set(need) & set(given)), default=())
     if not need:
-        listed = ", ".join(map(quoted, (shape.names or shape.sample[0])[:20]))
-        seen = "Its columns are" if shape.names else "It has no header, and its first row is"
         raise source.error(
-            f"cannot tell which columns hold {schema.wanted}. {seen} {listed}. "
+            f"cannot tell which columns hold {schema.wanted}. {shape} "
             f'Say which, by name or number, as in columns = "{schema.example}" (--columns).'
         )
     unused = {role for other in schema.needs for role in other} - {*need, *given, *schema.optional}
     found = {role: columns for role, columns in found.items() if role not in unused}
     for role, columns in found.items():
-        if len({tuple(row[at : at + 1] and row[at] for row in shape.sample) for at in columns}) > 1:
+        if any(len({row[at] for at in columns if at < len(row)}) > 1 for row in shape.sample):
             both = " or ".join(f"{quoted(shape.names[at])} (column {at + 1})" for at in columns)
             raise source.error(
                 f"{role} could be {both}. "
@@ -185,7 +187,7 @@ def _holds_data(row: list[str]) -> bool:
 
 def _are_units(row: list[str]) -> bool:
     said = [words(field) for field in row if field.strip()]
-    bracketed = all(re.fullmatch(r"\s*([(\[].*[)\]])?\s*", field) for field in row)
+    bracketed = all(re.fullmatch(r"\s*([(\[].*[)\]]|-+)?\s*", field) for field in row)
     known = any(word in UNITS for field in said for word in field) or "°" in "".join(row)
     return not re.search(r"\d", "".join(row)) and (bracketed or known)
 

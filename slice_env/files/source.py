@@ -13,7 +13,7 @@ from os import PathLike
 from pathlib import Path
 
 from slice_env.errors import InputError
-from slice_env.files.encoding import guess_code_page, marked_encoding
+from slice_env.files.encoding import STRAY_BYTES, guess_code_page, marked_encoding
 
 AnyPath = str | PathLike[str]
 
@@ -130,7 +130,8 @@ class Source:
             if all_ascii and len(re.findall(r"[^\x00-\x7f]", text)) - faults < 2 * faults:
                 self.encoding = guess_code_page(data)
         self.guessed = True
-        return codecs.getincrementaldecoder(self.encoding)("replace")
+        mend = STRAY_BYTES if self.encoding.startswith("utf-8") else "replace"
+        return codecs.getincrementaldecoder(self.encoding)(mend)
 
     def _bytes(self) -> Iterator[bytes]:
         try:

@@ -6,15 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from slice_env.arrays import Flags, Floats, Ints
+from slice_env.files.columns import unit_of, without_unit
 from slice_env.files.layout import COMMENTS, Layout
 from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import Numbers
 from slice_env.files.options import TableOptions
-from slice_env.files.rows import split_lines
+from slice_env.files.rows import split_line, split_lines
 from slice_env.files.source import Source, printable
 
 MOST_ROWS = 100_000_000
 _MEASURES = ("lat", "lon", "x", "y", "power", "azimuth", "traffic")
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean")
+_USUAL_UNITS = {"x": "metres", "y": "metres", "power": "dbm", "azimuth": "degrees"}
 _DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
@@ -34,7 +37,12 @@ class Block:
         self.reader.learn([self.texts[role] for role in _MEASURES if role in self.texts])
 
     def numbers(self, role: str, *, angles: bool = False) -> Floats:
-        return self.reader.read(self.texts[role], self.lines, angles=angles)
+        """A column's values, which may each be followed by the column's own unit."""
+        texts = self.texts[role]
+        if any(text.rstrip()[-1:].isalpha() for text in texts[:20]):
+            unit = unit_of(self.names.get(role, "")) or _USUAL_UNITS.get(role)
+            texts = [without_unit(text, unit) for text in texts] if unit else texts
+        return self.reader.read(texts, self.lines, angles=angles)
 
     def skip(self, rows: Flags, reason: str) -> None:
         """Give up on `rows`. A row is counted once, under the first reason found."""
@@ -72,7 +80,7 @@ def _columns(
 ) -> Iterator[tuple[Ints, dict[str, list[str]]]]:
     unfinished = ""
     first = 1
-    for first, passage in source.passages():
+    for first, passage in _without_totals(source, layout, ledger):
         if first < layout.first_line:
             passage = passage.split("\n", layout.first_line - first)[-1]
             first = layout.first_line
@@ -86,6 +94,22 @@ def _columns(
             yield lines, texts
     if unfinished:
         yield _split_any(unfinished, first, layout, ledger, more=False)[:2]
+
+
+def _without_totals(source: Source, layout: Layout, ledger: Ledger) -> Iterator[tuple[int, str]]:
+    """The file's passages, less a last row of totals, which might pass for a position."""
+    first, passage = 1, ""
+    for following in source.passages():
+        if passage:
+            yield first, passage
+        first, passage = following
+    above, _, last = passage.rstrip(" \t\n,;").rpartition("\n")
+    line = first + above.count("\n") + 1
+    labels = [field.strip(" :").lower() for field in split_line(last, layout.delimiter)[:2]]
+    if above and line > layout.first_line and next(filter(None, labels), "") in _TOTALS:
+        ledger.skip("it holds totals", [line])
+        passage = above + "\n"
+    yield first, passage
 
 
 def _split_regular(

@@ -131,6 +131,12 @@ def _read_tables(source: Source, options: TraceOptions, ledger: Ledger) -> Track
         file = Source(path, options.encoding) if folder else source
         rows.open_file(user, _place(path, source.path) if folder else "line")
         layout = trace_layout(file, options)
+        if not folder and "user" not in layout.columns and not is_geolife(file):
+            named = "" if layout.names or options.columns else ", with its time, x and y"
+            ledger.assume(
+                f"No column is known to name the user, so every row is taken as one user's{named}. "
+                "If not, say which column is which in `columns` (--columns)."
+            )
         for block in read_table(file, layout, options, ledger):
             rows.add(block, number if is_geolife(file) else 0)  # GeoLife has a file for each trip
     if folder:

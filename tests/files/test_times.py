@@ -1,0 +1,97 @@
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+
+from slice_env.errors import InputError
+from slice_env.files import LoadOptions, read_load
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+HOURS = np.array([9.5, 12, 24, 36.25, 20 * 24 + 23])
+MOMENTS = [datetime(2024, 2, 11) + timedelta(hours=hours) for hours in HOURS]
+UNIX_S = 1707609600 + 3600 * HOURS
+
+
+def table(times, header="time"):
+    return f"{header};traffic\n" + "".join(f"{time};{n}\n" for n, time in enumerate(times, 1))
+
+
+def hours(path, **options):
+    return read_load(path, LoadOptions(**options)).time_s / 3600
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%dT%H:%M+05:30", "%Y/%m/%d %H:%M",
+     "%d.%m.%Y %H:%M", "%d.%m.%y, %H:%M", "%d %b %Y %H:%M", "%B %d, %Y %I:%M %p", "%d-%b-%y %H:%M",
+     "%a, %d %b %Y %H:%M:%S GMT", "%a %b %d %H:%M:%S %Y", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S",
+     "%Y-%m-%d %H:%M:%S UTC", "%Y年%m月%d日 %H:%M", "%H:%M %Y-%m-%d", "%Y-%m-%d %Hh%M"],
+)  # fmt: skip
+def test_spellings_of_a_date(write, form):
+    path = write(table(moment.strftime(form) for moment in MOMENTS))
+    np.testing.assert_allclose(hours(path), HOURS)
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("time", UNIX_S), ("timestamp", UNIX_S * 1000), ("ts", UNIX_S * 1e9),
+        ("hour", HOURS), ("Time (min)", HOURS * 60),
+        ("t", HOURS * 3600), ("time_ms", HOURS * 3.6e6),
+        ("time", (45333 + HOURS / 24).round(6)), ("when", MOMENTS), ("", MOMENTS),
+        ("time", [f"{h // 24:.0f} days {timedelta(hours=h % 24)}" for h in HOURS]),
+        ("Date;Time", [f"{moment:%Y-%m-%d;%H:%M}" for moment in MOMENTS]),
+        ("day;hour", [f"{h // 24:.0f};{h % 24}" for h in HOURS]),
+    ],
+)  # fmt: skip
+def test_other_forms_of_time(write, header, times):
+    np.testing.assert_allclose(hours(write(table(times, header))), HOURS)
+
+
+@pytest.mark.parametrize(
+    ("form", "order"), [("%d/%m/%Y %H:%M", "day-first"), ("%m/%d/%y %I:%M %p", "month-first")]
+)
+def test_day_or_month_first_is_asked_unless_some_date_shows_it(write, form, order):
+    times = [moment.strftime(form) for moment in MOMENTS]
+    with pytest.raises(InputError, match=r"line 2.*day or the month first.*date_order"):
+        hours(write(table(times)))
+    np.testing.assert_allclose(hours(write(table(times)), date_order=order), HOURS)
+    telling = datetime(2024, 3, 13).strftime(form)
+    np.testing.assert_allclose(hours(write(table([*times, telling]))), [*HOURS, 31 * 24])
+
+
+def test_the_telling_date_may_come_late_in_a_long_file(write):
+    start = datetime(2024, 2, 1)
+    times = [f"{start + timedelta(minutes=n):%m/%d/%Y %H:%M}" for n in range(13 * 1440)]
+    assert hours(write(table(times)))[-1] == pytest.approx(13 * 24 - 1 / 60)
+
+
+def test_dates_in_both_orders_are_refused(write):
+    with pytest.raises(InputError, match="now the day and now the month"):
+        hours(write(table(["13/01/2024", "01/14/2024"])))
+
+
+def test_a_change_to_summer_time_adds_no_hour(write):
+    winter, summer = (timezone(timedelta(hours=ahead)) for ahead in (1, 2))
+    times = [datetime(2024, 3, 31, 1, tzinfo=winter), datetime(2024, 3, 31, 3, tzinfo=summer)]
+    assert hours(write(table(times))).tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "times", [["8:00", "13:30"], ["8 am", "1:30 PM"], ["08:00-09:00", "13:30-14:00"]]
+)
+def test_times_of_day(write, times):
+    assert hours(write(table(times))).tolist() == [8, 13.5]
+
+
+def test_a_clock_runs_on_past_midnight(write):
+    with pytest.warns(UserWarning, match="new day"):
+        assert hours(write(table(["22:00", "23:00", "00:00"]))).tolist() == [22, 23, 24]
+
+
+def test_numbers_that_look_like_hours_need_a_unit(write):
+    path = write(table(range(24)))
+    with pytest.raises(InputError, match="time_unit"):
+        hours(path)
+    assert hours(path, time_unit="hours")[-1] == 23
