@@ -2,14 +2,9 @@
 
 import json
 import os
-import platform
-import shlex
-import sys
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
-import slice_env
 from slice_env.eval.statistics import Interval
 from slice_env.settings import Settings
 from slice_env.storage import read_stored, write_whole
@@ -56,13 +51,3 @@ class Results(Settings):
         """Read `results.json`, or the one in a run folder."""
         path = Path(path, RESULTS_FILE) if Path(path).is_dir() else Path(path)
         return cls.parse(read_stored(path, FORMAT_VERSION), str(path))
-
-
-def provenance() -> dict[str, Any]:
-    """The command that is running, and the versions of what it runs on."""
-    versions = {"slice-env": slice_env.__version__, "python": platform.python_version()}
-    for package in ("numpy", "numba", "gymnasium", "pettingzoo", "torch"):
-        if sys.modules.get(package):
-            versions[package] = metadata.version(package)
-    program = Path(sys.argv[0]).name.replace("__main__.py", "slice-env")
-    return {"command": shlex.join([program, *sys.argv[1:]]), "versions": versions}

@@ -12,11 +12,11 @@ from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
 from slice_env.envs.policy import PolicyLike
 from slice_env.errors import InputError
 from slice_env.eval.match import Episode, Match
-from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results, provenance
+from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
 from slice_env.eval.statistics import Interval, bootstrap
 from slice_env.registry import baselines_of
 from slice_env.scenario.loading import ScenarioLike
-from slice_env.storage import check_folder
+from slice_env.storage import check_folder, provenance
 
 REPORT_FILE = "report.html"
 Progress = Callable[[str, float], None]

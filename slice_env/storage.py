@@ -2,10 +2,15 @@
 
 import json
 import os
+import platform
+import shlex
+import sys
 import tempfile
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import slice_env
 from slice_env.errors import InputError
 
 
@@ -49,3 +54,13 @@ def read_stored(path: Path, version: int) -> dict[str, Any]:
             f"{version}. Upgrade slice-env."
         )
     return content
+
+
+def provenance() -> dict[str, Any]:
+    """The command that is running, and the versions of what it runs on."""
+    versions = {"slice-env": slice_env.__version__, "python": platform.python_version()}
+    for package in ("numpy", "numba", "gymnasium", "pettingzoo", "torch"):
+        if sys.modules.get(package):
+            versions[package] = metadata.version(package)
+    program = Path(sys.argv[0]).name.replace("__main__.py", "slice-env")
+    return {"command": shlex.join([program, *sys.argv[1:]]), "versions": versions}

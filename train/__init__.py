@@ -1,1 +1,5 @@
-"""Learners, one file each."""
+"""Learners, and the loop that runs them."""
+
+from slice_env.train.run import train
+
+__all__ = ["train"]

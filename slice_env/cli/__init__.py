@@ -7,11 +7,13 @@ from typing import Annotated, Any
 import typer
 
 import slice_env
+from slice_env.cli.demo import demo
 from slice_env.cli.evaluate import evaluate
 from slice_env.cli.inspect import inspect
 from slice_env.cli.listing import list_all
 from slice_env.cli.solve import solve
 from slice_env.cli.terminal import complain
+from slice_env.cli.train import train
 from slice_env.errors import InputError
 
 __all__ = ["main"]
@@ -23,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (evaluate, solve, inspect):
+for _command in (demo, train, evaluate, solve, inspect):
     app.command()(_command)
 app.command("list")(list_all)
 

@@ -1,0 +1,67 @@
+"""`slice-env demo`."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from slice_env.cli import options
+from slice_env.cli.evaluate import print_results
+from slice_env.cli.terminal import complain, progress_bars
+from slice_env.registry import baselines_of
+
+
+def demo(
+    out: Annotated[
+        Path | None, Option(help="The run folder. [default: a new one in runs/]")
+    ] = None,
+    minutes: Annotated[float, Option(help="How long to train.")] = 0.5,
+    episodes: options.Episodes = 8,
+    game: options.Game = "scpa",
+    scenario: options.ScenarioName = None,
+    cells: options.Cells = None,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """Train a policy, score it beside the baselines, and write a report."""
+    from slice_env.agents.availability import HOW_TO_ADD, can_learn
+    from slice_env.envs.policy import PolicyLike
+    from slice_env.eval.scoring import evaluate
+    from slice_env.storage import check_folder
+    from slice_env.train import train
+
+    settings = options.chosen_scenario(game, scenario, cells)
+    numbered = (Path("runs", f"demo-{number}") for number in itertools.count(1))
+    out = out or next(folder for folder in numbered if not folder.exists())
+    check_folder(out, overwrite)
+    policies: dict[str, PolicyLike] = {name: name for name in baselines_of(game)}
+    with progress_bars() as progress:
+        if not can_learn():
+            complain(f"Scoring the baselines alone. To add learning: {HOW_TO_ADD}")
+        elif game != "scpa":
+            complain(f"Scoring the baselines alone, since no learner plays {game}.")
+        else:
+            train(
+                out,
+                None,
+                game,
+                settings,
+                minutes=minutes,
+                seed=seed,
+                overwrite=True,
+                progress=progress,
+            )
+            policies = {"learned": out.absolute(), **policies}
+        results = evaluate(
+            policies,
+            game,
+            settings,
+            episodes=episodes,
+            seed=seed,
+            out=out,
+            overwrite=True,
+            progress=progress,
+        )
+    print_results(results, out, json)
