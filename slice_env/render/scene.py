@@ -22,3 +22,5 @@ class Scene:
     """(users,)"""
     panels: dict[str, Floats]
     """Values of shape (agents,) from the latest step, by axis label. NaN where there is none."""
+    coverage_m: float | None = None
+    """How far a site reaches. Without it, the spacing of the sites decides."""

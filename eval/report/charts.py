@@ -1,0 +1,147 @@
+"""The report's figures. Names stay out of them: the page sets those as text beside each."""
+
+import base64
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
+
+from slice_env.arrays import Floats
+from slice_env.eval.results import Results
+from slice_env.render.cell_map import CellMap
+from slice_env.render.ground import Ground
+from slice_env.render.scales import Scales
+from slice_env.render.scene import Scene
+from slice_env.render.style import colour_of, dashes_of
+
+LEAST_REGRET = 1e-6
+LEAST_RATE_MBPS = 1e-3
+MOST_POINTS = 400
+MOST_SLICES = 24
+_MOST_VECTOR_SHAPES = 1500
+
+Curves = Mapping[str, tuple[Floats, Floats]]
+"""The points along x and y, for each policy."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    image: str
+    """A data URL."""
+    policies: tuple[str, ...] = ()
+
+
+def as_image(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def network_chart(scene: Scene, ground: Ground) -> Chart:
+    figure = Figure(figsize=(5.2, 4.3))
+    axes, key = figure.add_axes((0.14, 0.11, 0.72, 0.87)), figure.add_axes((0.875, 0.2, 0.02, 0.7))
+    cell_map = CellMap(axes, key, ground, scene, Scales.of([scene]).load)
+    cell_map.show(scene)
+    for artist in cell_map.moving:
+        artist.set_rasterized(len(scene.load) + len(scene.user_m) > _MOST_VECTOR_SHAPES)
+    return Chart("Cells coloured by load, and users by slice", as_image(figure))
+
+
+def regret_charts(results: Results) -> list[Chart]:
+    curves = {
+        name: (np.arange(1.0, len(regret) + 1), np.array(regret))
+        for name, policy in results.policies.items()
+        if (regret := policy.regret_by_step)
+    }
+    if not curves:
+        return []
+    axes = _lines(results, curves, "Step", _regret_label(results), LEAST_REGRET)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    return [_chart("Regret by step", axes, curves)]
+
+
+def learning_charts(results: Results) -> list[Chart]:
+    charts = []
+    for key, label in (("reward", "Reward"), ("regret", _regret_label(results))):
+        curves = {}
+        for name, policy in results.policies.items():
+            points = [(at["steps"], at[key]) for at in policy.learning_curve if key in at]
+            if points:
+                curves[name] = tuple(np.array(points, float).T)
+        if curves:
+            least = LEAST_REGRET if key == "regret" else None
+            axes = _lines(results, curves, "Steps of training", label, least)
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+            charts.append(_chart(f"{key.capitalize()} while learning", axes, curves))
+    return charts
+
+
+def rate_charts(results: Results) -> dict[str, Chart]:
+    """The distribution of users' rates in each slice that had users, all on one scale."""
+    by_slice: dict[str, dict[str, tuple[Floats, Floats]]] = {}
+    for slice_ in results.slices:
+        for name, policy in results.policies.items():
+            if slice_ in policy.rate_percentiles:
+                rate = np.maximum(policy.rate_percentiles[slice_], LEAST_RATE_MBPS)
+                by_slice.setdefault(slice_, {})[name] = rate, np.linspace(0, 100, len(rate))
+    rates = [rate for curves in by_slice.values() for rate, _ in curves.values()]
+    charts = {}
+    for slice_, curves in list(by_slice.items())[:MOST_SLICES]:
+        axes = _lines(results, curves, "Rate (Mbit/s)", "Users at or below the rate (%)")
+        low, high = min(rate[1] for rate in rates), max(rate[-1] for rate in rates)
+        _logarithmic(axes, "x", low, high)
+        axes.set_ylim(0, 101)
+        charts[slice_] = _chart(slice_, axes, curves)
+    return charts
+
+
+def _regret_label(results: Results) -> str:
+    return "Regret" if results.regret_is_exact else "Regret (lower bound)"
+
+
+def _chart(title: str, axes: Axes, curves: Curves) -> Chart:
+    assert isinstance(axes.figure, Figure)
+    return Chart(title, as_image(axes.figure), tuple(curves))
+
+
+def _lines(
+    results: Results, curves: Curves, along: str, up: str, least: float | None = None
+) -> Axes:
+    """A line for each policy. With `least`, the y axis is logarithmic and stops there."""
+    # Margins are fixed because fitting them would take most of the report's time.
+    axes = Figure(figsize=(4.4, 3.1)).add_axes((0.17, 0.15, 0.79, 0.82), xlabel=along, ylabel=up)
+    axes.grid()
+    for name, (x, y) in curves.items():
+        index = list(results.policies).index(name)
+        y = _thinned(y) if least is None else np.maximum(_thinned(y), least)
+        look = {"color": colour_of(index), "dashes": dashes_of(index), "lw": 1.7}
+        axes.plot(_thinned(x), y, "o" * (len(x) == 1), **look)
+    if least is not None:
+        drawn = np.concatenate([line.get_ydata() for line in axes.lines] + [[np.nan]])
+        drawn = drawn[np.isfinite(drawn)]
+        _logarithmic(axes, "y", drawn.min(initial=1.0), drawn.max(initial=least))
+    return axes
+
+
+def _thinned(values: Floats) -> Floats:
+    """The means of runs of values, few enough to draw."""
+    starts = np.arange(0, len(values), 1 + (len(values) - 1) // MOST_POINTS)
+    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+
+
+def _logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
+    """Whole decades from `low` to `high`, with ticks in plain numbers."""
+    first = np.floor(np.log10(low) + 1e-9)
+    last = max(np.ceil(np.log10(high)), first + 1)
+    margin = 0.03 * (last - first)
+    axes.set(**{f"{which}scale": "log", f"{which}lim": 10 ** np.array([first - margin, last])})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_locator(LogLocator(numticks=9))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda value, _: f"{value:g}".replace("e-0", "e-"))

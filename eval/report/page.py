@@ -1,0 +1,71 @@
+"""Putting the report together."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from slice_env.eval.match import Match
+from slice_env.eval.report import charts
+from slice_env.eval.report.glossary import MEANINGS
+from slice_env.eval.report.replay import SIDE, Replay
+from slice_env.eval.results import Results
+from slice_env.eval.tables import score_table
+from slice_env.registry import find_game
+from slice_env.render import labels, style
+from slice_env.render.cell_map import census
+from slice_env.storage import write_whole
+
+
+def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> None:
+    """Write `results` as one HTML file. Each policy's match plays its first episode again."""
+    replay = Replay.record(matches, results.seed)
+    core = next(iter(matches.values())).env.core
+    with style.house_style():
+        figures = {
+            "network": charts.network_chart(replay.first, replay.ground),
+            "regret": charts.regret_charts(results),
+            "learning": charts.learning_charts(results),
+            "rates": charts.rate_charts(results),
+        }
+    headings, scores = score_table(results)
+    page = _template().render(
+        results=results,
+        game=find_game(results.game),
+        scenario=core.scenario,
+        settings=json.dumps(results.scenario, indent=1, ensure_ascii=False).splitlines(),
+        census=census(replay.first, replay.ground),
+        headings=headings,
+        scores=scores,
+        meanings=_meanings(results, headings),
+        replay=replay,
+        **figures,
+    )
+    write_whole(Path(path), page)
+
+
+def _meanings(results: Results, headings: list[str]) -> dict[str, str]:
+    """The line on each of the table's metrics, under its heading."""
+    named = {heading.partition(" (")[0].replace(" ", "_"): heading for heading in headings}
+    return {heading: MEANINGS[metric] for metric, heading in named.items() if metric in MEANINGS}
+
+
+def _template() -> jinja2.Template:
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_as_text,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.globals.update(style=style, labels=labels, limits=charts, side=SIDE)
+    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return pages.get_template("report.html")
+
+
+def _as_text(value: Any) -> Any:
+    """Spell out control characters in all that is not markup. Data URLs have none."""
+    return labels.one_line(value) if type(value) is str and not value.isprintable() else value

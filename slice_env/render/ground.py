@@ -1,0 +1,88 @@
+"""The patch of ground that stands for each cell on a map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from slice_env.arrays import Flags, Floats
+from slice_env.render.scene import Scene
+
+_LONE_COVERAGE_M = 100.0
+_CIRCLE = np.exp(2j * np.pi * np.arange(36) / 36)
+_MOST_NEIGHBOURS = 96
+
+
+@dataclass(frozen=True)
+class Ground:
+    site_m: Floats
+    """(sites, 2)"""
+    tiles_m: list[Floats]
+    """For each cell, the corners (corners, 2) of the covered ground that is nearest to it."""
+    corner_m: Floats
+    """(2,): the south-west corner of a square that holds every tile."""
+    side_m: float
+
+    @classmethod
+    def of(cls, scene: Scene) -> "Ground":
+        """Cells at one site split its ground by azimuth, or evenly if they face the same way."""
+        site_m, site = np.unique(scene.cell_m, axis=0, return_inverse=True)
+        gap_m = KDTree(site_m).query(site_m, k=2)[0][:, 1]
+        spaced_m = float(np.median(gap_m)) / np.sqrt(3) if len(site_m) > 1 else _LONE_COVERAGE_M
+        coverage_m = scene.coverage_m or spaced_m
+        # Nudged towards its azimuth, a cell is the nearest one throughout its sector.
+        site = site.ravel()
+        angle = np.radians(_facing_deg(site.tolist(), scene.azimuth_deg))
+        nudge_m = 1e-3 * np.minimum(gap_m, coverage_m)[site, None]
+        centre_m = scene.cell_m + nudge_m * np.column_stack([np.sin(angle), np.cos(angle)])
+        side_m = float(np.ptp(site_m, axis=0).max() + 2 * coverage_m) * 1.06
+        corner_m = (site_m.min(axis=0) + site_m.max(axis=0) - side_m) / 2
+        return cls(site_m, _tiles(centre_m, coverage_m), corner_m, side_m)
+
+    def holds(self, point_m: Floats) -> Flags:
+        """Whether each of the points, with shape (points, 2), is on the map."""
+        return (np.abs(point_m - self.corner_m - self.side_m / 2) <= self.side_m / 2).all(axis=1)
+
+
+def _facing_deg(site: list[int], azimuth_deg: Floats) -> Floats:
+    cells_at: dict[int, list[int]] = {}
+    for cell, own in enumerate(site):
+        cells_at.setdefault(own, []).append(cell)
+    facing_deg = azimuth_deg % 360.0
+    for cells in cells_at.values():
+        own_deg = np.sort(facing_deg[cells])
+        if np.isnan(own_deg).any() or len(set(own_deg)) < len(cells):
+            clockwise = sorted(cells, key=lambda cell: np.nan_to_num(facing_deg[cell], nan=360))
+            turn_deg = np.arange(len(cells)) * 360 / len(cells)
+            facing_deg[clockwise] = np.nan_to_num(own_deg[0]) + turn_deg
+    return facing_deg
+
+
+def _tiles(centre_m: Floats, coverage_m: float) -> list[Floats]:
+    """Voronoi regions, each within a disc. Points are complex numbers here."""
+    nearest = range(1, min(len(centre_m), _MOST_NEIGHBOURS) + 1)
+    centre, tiles = centre_m @ np.array([1, 1j]), []
+    for own, near in zip(centre, KDTree(centre_m).query(centre_m, nearest)[1], strict=True):
+        corners, reach_m = (coverage_m * _CIRCLE).tolist(), coverage_m
+        for rival in (centre[near[1:]] - own).tolist():
+            if abs(rival) > 2 * reach_m:
+                break
+            corners = _nearer_than(rival, corners)
+            reach_m = max(map(abs, corners))
+        tiles.append((np.array(corners) + own).view(float).reshape(-1, 2))
+    return tiles
+
+
+def _nearer_than(rival: complex, corners: list[complex]) -> list[complex]:
+    """The part of a convex polygon that is nearer to 0 than to `rival`."""
+    beyond = [((corner - rival / 2) * rival.conjugate()).real for corner in corners]
+    if max(beyond) <= 0:
+        return corners
+    kept = []
+    for at, corner in enumerate(corners):
+        if (beyond[at - 1] > 0) != (beyond[at] > 0):
+            part = beyond[at] / (beyond[at] - beyond[at - 1])
+            kept.append(corner + part * (corners[at - 1] - corner))
+        if beyond[at] <= 0:
+            kept.append(corner)
+    return kept

@@ -1,0 +1,44 @@
+"""Names and numbers as they are shown."""
+
+import math
+import unicodedata
+
+# Controls, surrogates and line breaks, and the marks that reorder the text after them.
+_UNSHOWN = {"Cc", "Cs", "Zl", "Zp"}
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def spelled(character: str) -> str:
+    return character.encode("unicode_escape").decode()
+
+
+def one_line(name: str) -> str:
+    """`name` with its control characters spelled out."""
+    return "".join(spelled(c) if _steers(c) else c for c in name)
+
+
+def shortened(name: str, length: int) -> str:
+    """`name` without its middle, since long names tend to differ at one end."""
+    if len(name) <= length:
+        return name
+    tail = (length - 1) // 3
+    return f"{name[: length - 1 - tail]}…{name[len(name) - tail :]}"
+
+
+def number(value: float) -> str:
+    """About three digits, or a dash for NaN."""
+    if math.isnan(value):
+        return "-"
+    if abs(value) >= 1e6:
+        return f"{value:.2g}"
+    decimals = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
+    return f"{value:z,.{decimals}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _steers(character: str) -> bool:
+    kind, direction = unicodedata.category(character), unicodedata.bidirectional(character)
+    return kind in _UNSHOWN or direction in _REORDERING
