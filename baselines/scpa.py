@@ -7,6 +7,7 @@ from slice_env.baselines.common import Baseline, Random, Zeros
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.envs.scpa.encoding import ACTION_RESERVE, to_action
 from slice_env.games import scpa
+from slice_env.games.pools.budgets import best_pooled_weights, solve_by_pool
 from slice_env.games.scpa.response import value_cells
 
 
@@ -26,7 +27,12 @@ class _Solved(Baseline):
         present = self.core.priority[0] > 0
         weight = np.zeros(present.shape)
         if present.any():
-            weight[present] = self.solve(self.core.market())
+            market, pool_of = self.core.market(), self.core.pool_of
+            weight[present] = (
+                self.solve(market)
+                if pool_of is None
+                else solve_by_pool(market, pool_of[0], self.solve)
+            )
         return weight
 
 
@@ -58,12 +64,27 @@ class BestResponse(_Observing):
         seen, cell = self.read(observation)
         present, rival = seen["active"] > 0, np.zeros(self.core.cells)
         rival[cell[present]] = seen["rival_load"][present] / self.core.cells
-        own = float(seen["share"]), float(seen["alpha"]), cell, seen["peak_rate"], seen["priority"]
-        return to_action(scpa.best_response(*own, rival, reserve=ACTION_RESERVE), seen["priority"])
+        priority, pool_of = seen["priority"].copy(), self.core.pool_of
+        own = float(seen["share"]), float(seen["alpha"]), cell, seen["peak_rate"].copy(), priority
+        if pool_of is None:
+            weight = scpa.best_response(*own, rival, reserve=ACTION_RESERVE)
+        else:
+            weight = best_pooled_weights(*own, rival, pool_of[0], ACTION_RESERVE)
+        return to_action(weight, priority)
 
 
 class Priority(Zeros):
     """Splits its share by its users' priorities."""
+
+
+class Gllg(Priority):
+    """Splits its share by priority, as MORA does, and lets GLLG pick its users' cells."""
+
+    sees_state = True
+
+    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
+        super().__init__(env, agent)
+        self.core.associate_by("gllg", [self.index])
 
 
 class Static(_Observing):
@@ -87,5 +108,6 @@ BASELINES = {
     "social-optimum": SocialOptimum,
     "priority": Priority,
     "static": Static,
+    "gllg": Gllg,
     "random": Random,
 }

@@ -1,17 +1,24 @@
 """The core of the games whose slices serve users who move among cells."""
 
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Floats, Singles
+from slice_env.arrays import Floats, Ints, Singles
 from slice_env.envs.core import Core, Tally
 from slice_env.envs.memory import require_memory
 from slice_env.render.scene import Scene
 from slice_env.scenario import Scenario
 from slice_env.world.layout import most_cells
+from slice_env.world.radio import Radio
 from slice_env.world.world import World, slots_per_slice
 
-_BYTES_PER_SLOT, _BYTES_PER_CANDIDATE, _BYTES_PER_BID, _BYTES_PER_CELL = 300, 24, 24, 400
+if TYPE_CHECKING:
+    from slice_env.envs.association.associator import Associator
+
+_BYTES_PER_SLOT, _BYTES_PER_CANDIDATE, _BYTES_PER_BID, _BYTES_PER_CELL = 300, 64, 24, 400
 _FARTHEST_KM = 1e5
 
 
@@ -20,8 +27,10 @@ class WorldCore(Core):
 
     load_label = "load (1 is the mean)"
 
-    def __init__(self, scenario: Scenario, envs: int, candidates: int = 1) -> None:
+    def __init__(self, scenario: Scenario, envs: int, *, slices_associate: bool = False) -> None:
         super().__init__(scenario, envs)
+        by_rule = scenario.association != "strongest" and not slices_associate
+        candidates = scenario.candidates if by_rule or slices_associate else 1
         slices, slots = len(scenario.slices), slots_per_slice(scenario)
         cells = most_cells(scenario.network)
         per_slice = slots * (_BYTES_PER_SLOT + candidates * _BYTES_PER_CANDIDATE)
@@ -38,6 +47,36 @@ class WorldCore(Core):
         self.alpha = np.array([slice_.alpha for slice_ in scenario.slices])
         self.rate = np.full((envs, slices * self.slots), np.nan)
         """From the latest step, in Mbit/s. It is NaN for slots that were empty."""
+        self._associator: Associator | None = None
+        if by_rule:
+            self.associate_by(scenario.association, range(slices))
+
+    def advance(self, first: int, last: int) -> None:
+        """Take these copies' worlds to step `clock`, and give their users cells."""
+        self.world.advance(self.keys, first, last, self.clock)
+        if self._associator is not None:
+            self._associator.serve(first, last, self.clock)
+
+    def serving(self) -> tuple[Ints, Floats]:
+        """Each user's cell and its peak rate there, of shape (envs, users). Empty slots hold 0."""
+        if self._associator is None:
+            return self.world.radio.cell[:, 0], self.world.radio.peak_rate[:, 0]
+        return self._associator.links.cell, self._associator.links.peak_rate
+
+    def associate_by(self, method: str, slices: Iterable[int]) -> None:
+        """From now on `method` associates the users of `slices`, and of those named before."""
+        from slice_env.envs.association.associator import Associator
+
+        world, scenario, before = self.world, self.scenario, self._associator
+        if world.radio.cell.shape[1] != scenario.candidates:
+            world.radio = Radio(scenario.radio, world.layout, world.users, scenario.candidates)
+        self._associator = Associator(method, scenario, world)
+        if before is not None:
+            self._associator.free[:] = before.free
+        self._associator.free[list(slices)] = True
+        if self.clock >= 0:
+            world.radio.measure(self.keys, 0, self.envs)
+            self._associator.serve(0, self.envs, 0)
 
     def state_space(self) -> Box:
         seen, far = self.layout.space(), np.full(2 * self.rate.shape[1], _FARTHEST_KM)
@@ -55,8 +94,8 @@ class WorldCore(Core):
         return np.concatenate([observation[env].ravel(), position_km.ravel()], dtype=np.float32)
 
     def cell_loads(self, env: int) -> Floats:
-        """(cells,): by default, the users whose strongest cell it is, against the mean."""
-        cell = self.world.radio.cell[env, 0, self.world.users.active[env]]
+        """(cells,): by default, the users that it serves, against the mean."""
+        cell = self.serving()[0][env, self.world.users.active[env]]
         return np.bincount(cell, minlength=self.cells) * self.cells / max(len(cell), 1)
 
     def scene(self, env: int) -> Scene:
@@ -71,12 +110,15 @@ class WorldCore(Core):
         return Scene(self.clock, self.agents, *cells, *placed, panels)
 
     def tallies(self, env: int) -> dict[str, Tally]:
-        traffic = self.world.traffic
-        if not any(slice_.arrivals_per_s for slice_ in self.scenario.slices):
-            return {}
-        return {
-            "overflow": (traffic.overflow[env].astype(float), traffic.arrived[env].astype(float))
-        }
+        traffic, own = self.world.traffic, {}
+        if self._associator is not None and self.scenario.association != "strongest":
+            own["handovers"] = self._associator.links.tally(env)
+        if any(slice_.arrivals_per_s for slice_ in self.scenario.slices):
+            own["overflow"] = (
+                traffic.overflow[env].astype(float),
+                traffic.arrived[env].astype(float),
+            )
+        return own
 
     def user_rates(self, env: int) -> Floats:
         rate = self.rate[env].reshape(self.slices, self.slots)

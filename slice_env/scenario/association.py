@@ -1,10 +1,14 @@
 """The settings of user association, pools and SLAW."""
 
-from typing import Annotated, Any, Self
+from numbers import Integral
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from slice_env.settings import Number, Settings, Whole, suggest
+from slice_env.settings import Keyword, Number, PositiveCount, Settings, Whole, suggest
+
+PLANNED = ("planned", "planned-per-episode")
+POOLINGS = ("complete", "gps", *PLANNED)
 
 _Pause = Annotated[Number, Field(ge=1e-3, le=1e9)]
 
@@ -70,3 +74,51 @@ class AssociationSliceKeys(Settings):
 
 class AssociationKeys(Settings):
     """Keys at the top of a scenario."""
+
+    association: Annotated[Literal["strongest", "gllg", "greedy"], Keyword] = "strongest"
+    """How users get their cells in the games where slices do not choose them."""
+    candidates: Annotated[Whole, Field(ge=1, le=16)] = 3
+    """How many of a user's strongest cells may serve it."""
+    max_reassociations: Annotated[Whole, Field(ge=0, le=1000)] = 3
+    """The limit m of GLLG."""
+    handover_cost: Annotated[Number, Field(ge=0, le=0.99)] = 0.05
+    """In `association`, the part of a step's rate that a user loses by changing its cell."""
+    pools: str | tuple[tuple[int, ...], ...] = "complete"
+    """The cells of each pool, or one of `POOLINGS`."""
+    max_pool: PositiveCount | None = None
+    """The most cells in a planned pool."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _also_under_network(cls, values: Any) -> Any:
+        if not (isinstance(values, dict) and isinstance(values.get("network"), dict)):
+            return values
+        network = dict(values["network"])
+        moved = {key: network.pop(key) for key in AssociationKeys.model_fields if key in network}
+        for key in moved:
+            if values.get(key, (default := cls.model_fields[key].default)) != default:
+                raise ValueError(f"{key} is given at the top and under [network]. Keep one")
+        return values | moved | {"network": network}
+
+    @field_validator("pools", mode="before")
+    @classmethod
+    def _pooling_or_lists(cls, pools: Any) -> Any:
+        if isinstance(pools, str):
+            if pools.strip().lower() in POOLINGS:
+                return pools.strip().lower()
+            raise ValueError(f"is {pools!r}, but must list pools. {suggest(pools, POOLINGS)}")
+        if not isinstance(pools, list | tuple) or not all(map(_lists_cells, pools)):
+            raise ValueError(f"is {pools!r:.60}, but must list cells like this: [[0, 1], [2]]")
+        return pools
+
+    @model_validator(mode="after")
+    def _max_pool_goes_with_planning(self) -> Self:
+        if self.max_pool is not None and self.pools not in PLANNED:
+            raise ValueError('max_pool has no effect without pools = "planned". Add that')
+        return self
+
+
+def _lists_cells(pool: Any) -> bool:
+    return isinstance(pool, list | tuple) and all(
+        isinstance(cell, Integral) and not isinstance(cell, bool) for cell in pool
+    )

@@ -1,7 +1,8 @@
 """One step of the `scpa` environment, for the copies from `first` up to `last`.
 
 Arrays over users have shape (envs, slices, slots), and arrays over cells (envs, slices, cells).
-An empty slot has priority 0 and cell 0, so that it needs no branch.
+An empty slot has priority 0 and cell 0, so that it needs no branch. Where `pool_of` is None, the
+code for pools is not compiled.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from slice_env.arrays import Flags, Floats, Ints, Singles
 from slice_env.compiled import kernel, vector_kernel
 from slice_env.elementary import exp
 from slice_env.envs.scpa.encoding import exponent_of
+from slice_env.games.pools.budgets import best_pooled_weights, spend_by_pool
 from slice_env.games.scpa.allocation import (
     add_load,
     log_equivalent_rate,
@@ -17,7 +19,7 @@ from slice_env.games.scpa.allocation import (
     split_cells,
     utility_of,
 )
-from slice_env.games.scpa.response import best_reward
+from slice_env.games.scpa.response import RESERVE, best_weights
 
 COLUMNS = ("active", "cell", "peak_rate", "priority", "weight", "own_load", "rival_load", "backlog")
 VALUES = ("share", "alpha", "users")
@@ -35,6 +37,7 @@ def play(
     cell: Ints,
     peak_rate: Floats,
     priority: Floats,
+    pool_of: Ints | None,
     weight: Floats,
     bid: Floats,
     rate: Floats,
@@ -49,6 +52,8 @@ def play(
             load[place] = 0.0
         for s in range(slices):
             _weigh(action[env, s], priority[env, s], share[s], weight[env, s])
+            if pool_of is not None:
+                spend_by_pool(share[s], cell[env, s], pool_of[env], weight[env, s])
             _sum_by_cell(cell[env, s], weight[env, s], bid[env, s])
             for place in range(cells):
                 load[place] += 0.0 if isolated[s] else bid[env, s, place]
@@ -72,6 +77,7 @@ def fill_regret(
     cell: Ints,
     peak_rate: Floats,
     priority: Floats,
+    pool_of: Ints | None,
     bid: Floats,
     users: Floats,
     reward: Floats,
@@ -81,11 +87,25 @@ def fill_regret(
     slices, cells = bid.shape[1:]
     rival, log_capacity = np.empty((slices, cells)), np.log(shared_capacity(share, isolated))
     for env in range(first, last):
-        _rivals(bid[env], isolated, rival)
+        rivals_of_all(bid[env], isolated, rival)
         for s in range(slices):
             if not isolated[s]:
-                rows = cell[env, s], peak_rate[env, s], priority[env, s]
-                best = best_reward(share[s], alpha[s], *rows, rival[s]) + log_capacity
+                own = share[s], alpha[s], cell[env, s], peak_rate[env, s], priority[env, s]
+                if pool_of is None:
+                    weight = best_weights(*own, rival[s], RESERVE)
+                else:
+                    weight = best_pooled_weights(*own, rival[s], pool_of[env], RESERVE)
+                best = (
+                    _reward_against(
+                        alpha[s],
+                        cell[env, s],
+                        peak_rate[env, s],
+                        priority[env, s],
+                        weight,
+                        rival[s],
+                    )
+                    + log_capacity
+                )
                 regret[env, s] = max(best - reward[env, s], 0.0) if users[env, s] else 0.0
 
 
@@ -127,16 +147,20 @@ def observe(
     weight: Floats,
     bid: Floats,
     backlog: Floats,
+    width: int,
     observation: Singles,
 ) -> None:
-    """Write `COLUMNS` and `VALUES`. Loads are the last weights, summed where users are now."""
+    """Write `COLUMNS` at the start of rows of `width` numbers, and then `VALUES`.
+
+    Loads are the last weights, summed where users are now.
+    """
     slices, cells = bid.shape[1:]
-    slots, width = cell.shape[2], len(COLUMNS)
+    slots = cell.shape[2]
     rival, per_cell, per_mhz = np.empty((slices, cells)), 1 / cells, 1 / bandwidth_mhz
     for env in range(first, last):
         for s in range(slices):
             _sum_by_cell(cell[env, s], weight[env, s], bid[env, s])
-        _rivals(bid[env], isolated, rival)
+        rivals_of_all(bid[env], isolated, rival)
         for s in range(slices):
             out, users = observation[env, s], 0
             for slot in range(slots):
@@ -185,7 +209,18 @@ def _sum_by_cell(cell: Ints, weight: Floats, bid: Floats) -> None:
 
 
 @kernel
-def _rivals(bid: Floats, isolated: Flags, rival: Floats) -> None:
+def _reward_against(
+    alpha: float, cell: Ints, peak_rate: Floats, priority: Floats, weight: Floats, rival: Floats
+) -> float:
+    load, rate = rival.copy(), np.empty(len(cell))
+    add_load(cell, weight, load)
+    split_cells(cell, peak_rate, weight, load, 1.0, rate)
+    return log_equivalent_rate(rate, priority, alpha)
+
+
+@kernel
+def rivals_of_all(bid: Floats, isolated: Flags, rival: Floats) -> None:
+    """Fill `rival` with the load that each slice meets. Isolated slices add to nobody's."""
     contesting = bid.copy()
     for s in range(len(bid)):
         if isolated[s]:

@@ -5,6 +5,7 @@ From Caballero, "Design and Performance of Resource Allocation Mechanisms for Ne
 """
 
 from slice_env.games.pools.allocation import user_rates
+from slice_env.games.pools.budgets import solve_by_pool
 from slice_env.games.pools.constraints import Constraints
 from slice_env.games.pools.network import Network, complete_pooling, gps
 from slice_env.games.pools.partition import exact_partition, greedy_partition
@@ -20,5 +21,6 @@ __all__ = [
     "gps",
     "greedy_partition",
     "sampled_utility",
+    "solve_by_pool",
     "user_rates",
 ]

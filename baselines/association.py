@@ -1,0 +1,111 @@
+"""The baselines of `association`. As published, none of them weighs the cost of a handover."""
+
+import numpy as np
+
+from slice_env.arrays import Flags, Ints, Singles
+from slice_env.baselines.common import Baseline, Random, Zeros
+from slice_env.envs.association.associator import Associator
+from slice_env.envs.parallel import ParallelSlicesEnv
+
+
+class _Associated(Baseline):
+    """The slices that play one method share its solution, and take the others' cells as given."""
+
+    sees_state = True
+    method: str
+
+    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
+        super().__init__(env, agent)
+        core = self.core
+        if self.team not in core.teams:
+            core.teams[self.team] = Associator(self.method, core.scenario, core.world)
+        core.teams[self.team].free[self.index] = True
+
+    @property
+    def team(self) -> str:
+        return self.method
+
+    def counted(self) -> Flags:
+        """The slices whose users compete with this one's."""
+        return ~self.core.isolated
+
+    def act(self, observation: Singles) -> Ints:
+        row = self.core.once_a_step(self.team, self._solve)
+        return row.reshape(self.core.slices, -1)[self.index].copy()
+
+    def _solve(self) -> Ints:
+        core = self.core
+        return core.teams[self.team].choose(0, core.clock, core.links.row[0], self.counted())
+
+
+class Gllg(_Associated):
+    """Greedy Local Largest Gain: a few reassociations at each join, move or leave."""
+
+    method = "gllg"
+
+
+class Greedy(_Associated):
+    """Distributed Greedy: users move to the cell of their highest rate until none wants to."""
+
+    method = "greedy"
+
+
+class LargestGain(_Associated):
+    """As `Greedy`, but the user who gains most moves first."""
+
+    method = "largest-gain"
+
+
+class Centralized(_Associated):
+    """Relaxes and rounds the whole association afresh at each step."""
+
+    method = "centralized"
+
+
+class Strongest(Zeros):
+    """Serves each user from its strongest cell."""
+
+
+class Static(Strongest):
+    """Owns its share of every cell, used or not, and serves each user from its strongest."""
+
+    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
+        super().__init__(env, agent)
+        self.core.isolated[self.index] = True
+
+
+class StaticGreedy(Greedy, Static):
+    """Owns its share of every cell, and runs Distributed Greedy among its own users."""
+
+    sees_state = False
+
+    @property
+    def team(self) -> str:
+        return f"static-greedy {self.index}"
+
+    def counted(self) -> Flags:
+        return np.arange(self.core.slices) == self.index
+
+
+class RandomInReach(Random):
+    """Picks one of each user's cells in reach, uniformly."""
+
+    def act(self, observation: Singles) -> Ints:
+        seen = self.core.layout.unpack(observation)
+        ranks = range(1, self.core.scenario.candidates)
+        in_reach = sum(
+            (seen[f"peak_rate_{rank}"] > 0 for rank in ranks), np.ones(self.core.slots, int)
+        )
+        return self.generator().integers(in_reach)
+
+
+BASELINES = {
+    "gllg": Gllg,
+    "greedy": Greedy,
+    "largest-gain": LargestGain,
+    "centralized": Centralized,
+    "strongest": Strongest,
+    "static": Static,
+    "static-greedy": StaticGreedy,
+    "random": RandomInReach,
+}

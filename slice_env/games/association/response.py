@@ -1,0 +1,78 @@
+"""A better association for one slice, while its rivals' users stay. The best one is NP-hard."""
+
+import math
+
+import numpy as np
+
+from slice_env.arrays import Floats, Ints
+from slice_env.compiled import inline, kernel
+from slice_env.games.association.allocation import LEAST_GAIN
+from slice_env.games.scpa.allocation import log_equivalent_rate
+
+_MOST_SWEEPS = 200
+
+
+@kernel
+def improved_reward(
+    share: float,
+    alpha: float,
+    cell: Ints,
+    peak_rate: Floats,
+    priority: Floats,
+    rival: Floats,
+    choice: Ints,
+) -> float:
+    """Move single users in `choice` while that raises the slice's reward, and return the reward.
+
+    `cell` and `peak_rate` are the slice's candidate lists, and `rival` the load of the others at
+    each cell. The priorities sum to 1, and one of 0 marks an absent user.
+    """
+    users, cells, power = len(choice), len(rival), 1 - alpha
+    rate, stake = np.zeros(users), np.zeros(users)
+    load, staked, touched = np.empty(cells), np.empty(cells), np.empty(cells, np.bool_)
+    for _ in range(_MOST_SWEEPS):
+        for place in range(cells):
+            load[place], staked[place], touched[place] = rival[place], 0.0, False
+        for user in range(users):
+            load[cell[choice[user], user]] += share * priority[user]
+        for user in range(users):
+            if priority[user] > 0:
+                fraction = share * priority[user] / load[cell[choice[user], user]]
+                rate[user] = peak_rate[choice[user], user] * fraction
+        reward = log_equivalent_rate(rate, priority, alpha)
+        # A user's stake is its part of the slice's utility. Stakes sum to 1, so none overflows.
+        for user in range(users):
+            if priority[user] > 0:
+                stake[user] = priority[user] * math.exp(power * (math.log(rate[user]) - reward))
+                staked[cell[choice[user], user]] += stake[user]
+        # Gains add up only among moves that share no cell, so a sweep touches each cell once.
+        moves = 0
+        for user in range(users):
+            old, weight = cell[choice[user], user], share * priority[user]
+            best, most = -1, LEAST_GAIN
+            for row in range(len(cell) if weight > 0 and not touched[old] else 0):
+                new = cell[row, user]
+                if new != old and peak_rate[row, user] > 0 and not touched[new]:
+                    offer = peak_rate[row, user] * weight / (load[new] + weight)
+                    gain = _change(stake[user], offer / rate[user], power)
+                    gain += _change(staked[new], load[new] / (load[new] + weight), power)
+                    gain += _change(
+                        staked[old] - stake[user], load[old] / (load[old] - weight), power
+                    )
+                    if gain > most:
+                        best, most = row, gain
+            if best >= 0:
+                choice[user], touched[old], touched[cell[best, user]] = best, True, True
+                moves += 1
+        if moves == 0:
+            break
+    return reward
+
+
+@inline
+def _change(stake: float, factor: float, power: float) -> float:
+    """The change in utility when the rates of users with this `stake` grow by `factor`."""
+    if stake <= 0:
+        return 0.0
+    log_factor = math.log(factor)
+    return stake * (math.expm1(power * log_factor) / power if power else log_factor)
