@@ -24,10 +24,13 @@ _SPELLINGS = {
     "area": "area lac tac",
     "cell": "cell cellid cid ci eci",
     "time": "time timestamp datetime t ts epoch unixtime timestep zeit uhrzeit zeitstempel heure "
-    "hora timeofday | hour hours hourofday hr minute minutes second seconds sec secs elapsed "
-    "start interval | step",
-    "date": "date datum fecha | day",
-    "user": "user ue node vehicle veh person agent device taxi cab walker pedestrian imsi uid "
+    "hora timeofday | hour hours hourofday hr second seconds sec secs elapsed "
+    "start interval | step frame",
+    "date": "date datum fecha | day | weekday dayofweek",
+    "year": "year",
+    "month": "month",
+    "minute": "minute minutes minuteofday",
+    "user": "user ue node vehicle veh person agent device taxi cab walker pedestrian imsi mmsi uid "
     "subscriber | track trajectory trip object mobile car bus | id | name",
     "traffic": "traffic load verkehr trafic trafico | demand volume throughput arrivals "
     "arrivalrate rate usage utilisation utilization erlang erlangs | value users count requests "
@@ -50,7 +53,7 @@ _UNIT_SPELLINGS = {
 UNITS = {word: unit for unit, words in _UNIT_SPELLINGS.items() for word in words.split()}
 _FILLERS = re.compile(
     "site|cell|tower|antenna|sector|station|bs|gps|geo|wgs|utm|pos|position|loc|location|coords?|"
-    "coordinates?|point|decimal|dec|in|of|id|no|nr|number|name|utc|gmt|local|unix|sim|simulation|"
+    "coordinates?|point|decimal|dec|d|in|of|id|no|nr|number|name|utc|gmt|local|unix|sim|simulation|"
     r"total|mean|avg|average|max|data|vehicle|user|ue|node|[kmgt]b(ps|it|ytes)?|pct|percent|\d+"
 )
 
@@ -86,7 +89,7 @@ def _meaning(name: str) -> tuple[str, float] | None:
     core = [word for word in bare if not _FILLERS.fullmatch(word) and word not in UNITS]
     for spelling in (
         "".join(core),
-        re.sub("(id|name|no|number|pos|coord)$|^pos|^coord", "", joined),
+        re.sub("(id|name|no|number|pos|coord)$|^(pos|coord|site|cell|gps)", "", joined),
     ):
         role, rank = _RANKS.get(spelling, (None, 0))
         if role and (role != "user" or re.search(r"(id|name|no|nr|number)$", joined)):
@@ -95,7 +98,7 @@ def _meaning(name: str) -> tuple[str, float] | None:
     for word in bare:
         if word in ("lat", "lon", "lng", "latitude", "longitude", "azimuth", "time", "timestamp",
                     "datetime", "date", "traffic", "load", "throughput"):  # fmt: skip
-            return _RANKS[word][0], 5
+            return _RANKS[word][0], 6 if "end" in bare else 5
     return None
 
 
@@ -111,6 +114,8 @@ def candidates(names: Sequence[str], roles: Collection[str]) -> dict[str, list[i
         meaning = _meaning(name)
         if meaning and meaning[0] in roles:
             ranked.setdefault(meaning[0], []).append((meaning[1], column))
+    if "minute" in ranked and "time" not in ranked:
+        ranked["time"] = ranked.pop("minute")
     return {
         role: [column for rank, column in found if rank == min(found)[0]]
         for role, found in ranked.items()

@@ -33,7 +33,8 @@ _CLOCK = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T\d{4}")
 _SPAN = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+),?")
 _EPOCH = date(1970, 1, 1)
-_LEAP_YEAR = 2000
+LEAP_YEAR = 2000
+"""The year of dates that give none."""
 
 
 class Moment(NamedTuple):
@@ -107,7 +108,7 @@ def _days_s(text: str) -> tuple[float, float]:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
     named = [n for part in parts for n, starts in enumerate(_MONTHS, 1) if re.match(starts, part)]
     if named and len(numbers) in (1, 2):
-        day, year = [*numbers, str(_LEAP_YEAR)][:2][:: -1 if len(numbers[0]) == 4 else 1]
+        day, year = [*numbers, str(LEAP_YEAR)][:2][:: -1 if len(numbers[0]) == 4 else 1]
         return (_midnight_s(year, named[-1], day),) * 2
     if len(numbers) != 3:
         return math.nan, math.nan

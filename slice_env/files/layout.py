@@ -16,6 +16,8 @@ from slice_env.files.source import Source, quoted
 MOST_COLUMNS = 2000
 MOST_TITLE_LINES = 100
 COMMENTS = ("#", "//", "```")
+_CODES = ("area", "cell")
+"""These only tell cells apart, which any of the columns that could hold them does."""
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 
 Sample = list[list[str]]
@@ -94,7 +96,9 @@ def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout
     unused = {role for other in schema.needs for role in other} - {*need, *given, *schema.optional}
     found = {role: columns for role, columns in found.items() if role not in unused}
     for role, columns in found.items():
-        if any(len({row[at] for at in columns if at < len(row)}) > 1 for row in shape.sample):
+        if role not in _CODES and any(
+            len({row[at] for at in columns if at < len(row)}) > 1 for row in shape.sample
+        ):
             both = " or ".join(f"{quoted(shape.names[at])} (column {at + 1})" for at in columns)
             raise source.error(
                 f"{role} could be {both}. "

@@ -1,5 +1,6 @@
 """A load profile: how traffic rises and falls over the day."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from slice_env.files.ledger import Ledger, counted
 from slice_env.files.options import LoadOptions
 from slice_env.files.source import AnyPath, Source
 from slice_env.files.table import read_table
-from slice_env.files.times import SET_UNIT, Clock, what_columns_hold
+from slice_env.files.times import SET_UNIT, TIME_ROLES, Clock, what_columns_hold
 from slice_env.files.tracks import check_count
 
 _MOST_TRAFFIC = 1e100
@@ -37,7 +38,7 @@ def _unnamed(names: list[str], sample: Sample) -> dict[str, int]:
 
 
 LOAD = Schema(
-    roles=("time", "date", "traffic"),
+    roles=(*TIME_ROLES, "traffic"),
     needs=(("time", "traffic"), ("date", "traffic")),
     wanted="the time and the traffic",
     example="time=1,traffic=2",
@@ -96,8 +97,11 @@ def read_load(path: AnyPath, options: LoadOptions | None = None) -> LoadProfile:
 
 
 def read_profile(source: Source, options: LoadOptions, ledger: Ledger) -> LoadProfile:
-    clock, blocks, count = Clock(options, ledger, slow=True), [], 0
+    clock, blocks, count, unit = Clock(options, ledger, slow=True), [], 0, None
     for block in read_table(source, find_layout(source, LOAD, options), options, ledger):
+        texts = block.texts["traffic"]
+        unit = _first_unit(texts) if unit is None else unit
+        block.texts["traffic"] = [text.rstrip().removesuffix(unit) for text in texts]
         seconds, traffic = clock.read(block), block.numbers("traffic")
         block.skip(np.isnan(traffic), "the traffic is missing or not a number")
         block.skip((traffic < 0) | (traffic > _MOST_TRAFFIC), "the traffic is negative or absurd")
@@ -117,6 +121,12 @@ def read_profile(source: Source, options: LoadOptions, ledger: Ledger) -> LoadPr
         ledger.assume("Rows that have the same time count as their mean.")
     _note_gaps(time_s, ledger)
     return LoadProfile(time_s - time_s[0] // DAY_S * DAY_S, mean, ledger)
+
+
+def _first_unit(texts: list[str]) -> str:
+    """The unit typed beside the first value. Values in another unit will not pass for numbers."""
+    found = re.fullmatch(r"[\d\s.,]*\d\s*([A-Za-z/]+)", texts[0][:100].strip())
+    return found[1] if found else ""
 
 
 def _running_time(clock: Clock, time_s: Floats) -> Floats:

@@ -74,6 +74,7 @@ class TableOptions(Settings):
             role = role_called(str(spelling))
             if role is None:
                 raise ValueError(f"has the unknown role {spelling!r}. {suggest(spelling, ROLES)}")
+            role = "time" if role == "minute" and "time" not in columns else role
             text = str(column).strip()
             columns[role] = int(text) if re.fullmatch(r"[0-9]{1,6}", text) else text
         return columns

@@ -9,7 +9,7 @@ import numpy as np
 
 from slice_env.arrays import Floats
 from slice_env.files.columns import unit_of, words
-from slice_env.files.dates import DAY_S, SECONDS_IN, parse_moment
+from slice_env.files.dates import DAY_S, LEAP_YEAR, SECONDS_IN, parse_moment
 from slice_env.files.layout import Sample
 from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import parse_number
@@ -17,10 +17,12 @@ from slice_env.files.options import TimeOptions
 from slice_env.files.source import quoted
 from slice_env.files.table import Block
 
+TIME_ROLES = ("time", "date", "year", "month", "minute")
 MOST_SECONDS = 1e11
 _YEAR_S = 365 * DAY_S
 _SAMPLE = 200
 _PACKED = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?")
+_PACKED_CLOCK = re.compile(r"([01]\d|2[0-4])\.?([0-5]\d)")
 _UNIX_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e8, "s"))
 _SERIAL_OF_1970, _SERIAL_OF_2100 = 25569, 73051
 SET_UNIT = 'Set time_unit = "s", "min", "h" or "d" (--time-unit).'
@@ -47,8 +49,11 @@ class Clock:
 
     def read(self, block: Block) -> Floats:
         """Seconds, shape (rows, 2): read day first and month first. Bad rows are skipped."""
+        _join_date_parts(block)
         role = "time" if "time" in block.texts else "date"
         seconds = self._column(block, role)
+        if "minute" in block.texts and unit_of(block.names.get("time", "")) == "h":
+            seconds += 60 * block.numbers("minute").clip(-1e30, 1e30)[:, None]
         if role == "time" and "date" in block.texts and not np.any(seconds > _YEAR_S):
             if self.presumed and not np.any(seconds > 2400):
                 raise self.ledger.error(f"the times beside the dates have no unit. {SET_UNIT}")
@@ -63,9 +68,16 @@ class Clock:
     def settle(self, seconds: Floats) -> Floats:
         """The one reading, of those that `read` gave, that fits every row."""
         fitting = [reading for reading in seconds.T if not np.isnan(reading).any()]
-        if len(fitting) == 1 or self._doubt is None:
+        if self._doubt is None:
             return fitting[0]
         place, text = self._doubt
+        if fitting and not self.options.date_order and _years_jump(text, fitting):
+            raise self.ledger.error(
+                f"{quoted(text)} ({place}) could have the year first. Write years with four "
+                'digits, or set date_order = "day-first" or "month-first" (--date-order).'
+            )
+        if len(fitting) == 1:
+            return fitting[0]
         if fitting and np.ptp(fitting[0] - fitting[1]) < 1:  # all on one day
             return fitting[0]
         if fitting and re.search(r"\d\.\d\d?\.\d", text):
@@ -122,8 +134,13 @@ class Clock:
         packed = sum(bool(_PACKED.fullmatch(text)) for text in numbers)
         if unit in (None, "d") and packed > 0.9 * len(numbers):
             return "packed digits"
+        padded = self.slow and unit is None and any(text[0] == "0" for text in numbers)
+        if padded and all(map(_PACKED_CLOCK.fullmatch, numbers)):
+            return "packed digits"
         values = block.numbers(role)
         values = values[~np.isnan(values)]
+        if not len(values):
+            return None
         if unit in (None, "d") and self._are_serials(values, role, name):
             return "spreadsheet days"
         size = np.median(abs(values))
@@ -149,8 +166,26 @@ class Clock:
         return False
 
 
+def _join_date_parts(block: Block) -> None:
+    """Make dates of columns of years, months and days."""
+    texts = block.texts
+    if "month" in texts and "date" in texts and "day" in words(block.names["date"]):
+        years = texts.get("year", [str(LEAP_YEAR)] * len(block.lines))
+        parts = zip(years, texts["month"], texts["date"], strict=True)
+        texts["date"] = list(map("/".join, parts))
+
+
+def _years_jump(text: str, readings: list[Floats]) -> bool:
+    """Whether dates such as 24/01/30 and 24/01/31 came out a year apart."""
+    short = re.search(r"\b\d\d\D\d\d\D\d\d\b", text) and not re.search(r"\d{4}", text)
+    gaps_s = (np.diff(np.unique(seconds)).max(initial=0) for seconds in readings)
+    return bool(short) and min(gaps_s) > 0.9 * _YEAR_S
+
+
 def _unpacked(text: str) -> str:
-    """20240131235900 with its separators."""
+    """20240131235900 or 0830 with its separators."""
+    if clock := _PACKED_CLOCK.fullmatch(text.strip()):
+        return ":".join(clock.groups())
     found = _PACKED.fullmatch(text.strip())
     return "{}-{}-{} {}:{}:{}".format(*found.groups("00")) if found else ""
 
@@ -158,7 +193,7 @@ def _unpacked(text: str) -> str:
 def _numbers_and_moments(texts: list[str]) -> tuple[list[str], list[str]]:
     numbers, moments = [], []
     for text in texts:
-        if not math.isnan(parse_number(text)):
+        if math.isfinite(parse_number(text)):
             numbers.append(text)
         elif not all(map(math.isnan, parse_moment(text)[:2])):
             moments.append(text)

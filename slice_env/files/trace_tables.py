@@ -10,7 +10,7 @@ from slice_env.files.ledger import Ledger, counted
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import POSITIONS
 from slice_env.files.source import Source, printable, quoted
-from slice_env.files.times import what_columns_hold
+from slice_env.files.times import TIME_ROLES, what_columns_hold
 from slice_env.files.tracks import natural_order
 
 MOST_FILES = 200_000
@@ -41,7 +41,7 @@ def _unnamed(names: list[str], sample: Sample) -> dict[str, int]:
 
 
 TRACE = Schema(
-    roles=("time", "date", "user", "lat", "lon", "x", "y", "point"),
+    roles=(*TIME_ROLES, "user", "lat", "lon", "x", "y", "point"),
     needs=tuple((when, *where) for where in POSITIONS for when in ("time", "date")),
     wanted="the time, the user and the position",
     example="time=1,user=2,x=3,y=4",
@@ -64,7 +64,7 @@ def trace_layout(source: Source, options: TraceOptions) -> Layout:
 
 
 def _has_geolife_title(source: Source) -> bool:
-    return bool(re.match(r"(?i)\s*(geolife trajectory|.*\s+wgs ?84\W+altitude is)", source.head))
+    return bool(re.search(r"(?i)wgs ?84\W++altitude is", source.head[:300]))
 
 
 def user_files(folder: Path, ledger: Ledger) -> list[tuple[str, Path]]:

@@ -39,6 +39,7 @@ FORMS = {
     "export without header": rows(EXPORT),
     "latitude first": "SITE_ID,LATITUDE,LONGITUDE\n" + rows("{n},{lat},{lon}"),
     "units in names": "Long (deg);Lat (deg)\n" + rows("{lon};{lat}").replace(".", ","),
+    "two area codes": "Sitelat,Sitelng,lac,tac\n" + rows("{lat},{lon},{n},0"),
     "camel case": "siteLng\tsiteLat\n" + rows("{lon}\t{lat}"),
     "aligned with spaces": "# lat   lon\n" + rows("  {lat}   {lon}"),
     "hemispheres": "Breite,Länge\n" + rows("{lat} N,{lon} E"),

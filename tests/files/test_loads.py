@@ -33,6 +33,12 @@ def test_a_short_profile_repeats_after_its_own_length(write):
     assert profile.level([0, 10, 20, 30]).tolist() == [0.5, 1.5, 0.5, 1.5]
 
 
+def test_a_value_in_another_unit_than_the_first_is_reported(write):
+    with pytest.warns(UserWarning, match="line 4"):
+        profile = read_load(write("hour,load\n0,5 Mbit/s\n1,7Mbit/s\n2,1 Gbit/s\n"))
+    assert profile.traffic.tolist() == [5, 7]
+
+
 def test_one_sample_is_a_steady_load(write):
     assert read_load(write("hour,load\n8,7\n")).level([0, 5e4]).tolist() == [1, 1]
 

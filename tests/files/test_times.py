@@ -42,6 +42,8 @@ def test_spellings_of_a_date(write, form):
         ("time", (45333 + HOURS / 24).round(6)), ("when", MOMENTS), ("", MOMENTS),
         ("time", [f"{h // 24:.0f} days {timedelta(hours=h % 24)}" for h in HOURS]),
         ("Date;Time", [f"{moment:%Y-%m-%d;%H:%M}" for moment in MOMENTS]),
+        ("Year;Month;Day;Hour;Minute", [f"{moment:%Y;%m;%d;%H;%M}" for moment in MOMENTS]),
+        ("end_time;start_time", [f"0;{moment}" for moment in MOMENTS]), ("minute", HOURS * 60),
         ("day;hour", [f"{h // 24:.0f};{h % 24}" for h in HOURS]),
     ],
 )  # fmt: skip
@@ -72,6 +74,11 @@ def test_dates_in_both_orders_are_refused(write):
         hours(write(table(["13/01/2024", "01/14/2024"])))
 
 
+def test_a_short_year_that_comes_first_is_not_taken_for_the_day(write):
+    with pytest.raises(InputError, match="year first"):
+        hours(write(table(["24/01/30", "24/01/31", "24/02/01"])))
+
+
 def test_a_change_to_summer_time_adds_no_hour(write):
     winter, summer = (timezone(timedelta(hours=ahead)) for ahead in (1, 2))
     times = [datetime(2024, 3, 31, 1, tzinfo=winter), datetime(2024, 3, 31, 3, tzinfo=summer)]
@@ -79,7 +86,14 @@ def test_a_change_to_summer_time_adds_no_hour(write):
 
 
 @pytest.mark.parametrize(
-    "times", [["8:00", "13:30"], ["8 am", "1:30 PM"], ["08:00-09:00", "13:30-14:00"]]
+    "times",
+    [
+        ["8:00", "13:30"],
+        ["0800", "1330"],
+        ["08.00", "13.30"],
+        ["8 am", "1:30 PM"],
+        ["08:00-09:00", "13:30-14:00"],
+    ],
 )
 def test_times_of_day(write, times):
     assert hours(write(table(times))).tolist() == [8, 13.5]
