@@ -40,7 +40,9 @@ def inline(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     # With no writable folder for the cache, the kernel compiles anew in each process.
     with contextlib.suppress(RuntimeError, AttributeError):
         compiled.enable_caching()

@@ -1,1 +1,14 @@
-"""The speed benchmark: each row is timed beside its reference, in one run."""
+"""The speed benchmark. Each part is a module whose `rows()` times our work beside a reference."""
+
+PARTS = (
+    "steps",
+    "solvers",
+    "scale",
+    "start",
+    "nes",
+    "association",
+    "pools",
+    "congestion",
+    "market",
+    "files",
+)

@@ -1,10 +1,15 @@
 """A row of the benchmark, and the clock that fills it."""
 
+import contextlib
+import subprocess
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from statistics import median
 from typing import Literal
+
+import psutil
 
 
 @dataclass(frozen=True)
@@ -57,3 +62,24 @@ def _mean_seconds(work: Callable[[], object], span_s: float) -> float:
         if elapsed >= span_s:
             return elapsed / calls
         batch = max(1, min(2 * batch, int(calls * (span_s / elapsed - 1))))
+
+
+def run_python(code: str, environment: Mapping[str, str] | None = None) -> str:
+    """What a new interpreter prints when it runs `code`."""
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, env=environment, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+
+
+def peak_memory(code: str) -> int:
+    """The most bytes that a new interpreter holds in memory while it runs `code`."""
+    with subprocess.Popen([sys.executable, "-c", code]) as child:
+        watched, peak = psutil.Process(child.pid), 0
+        while child.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, watched.memory_info().rss)
+            time.sleep(0.001)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, child.args)
+    return peak

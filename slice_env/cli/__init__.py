@@ -7,10 +7,12 @@ from typing import Annotated, Any
 import typer
 
 import slice_env
+from slice_env.cli.bench import bench
 from slice_env.cli.demo import demo
 from slice_env.cli.evaluate import evaluate
 from slice_env.cli.inspect import inspect
 from slice_env.cli.listing import list_all
+from slice_env.cli.render import render
 from slice_env.cli.solve import solve
 from slice_env.cli.terminal import complain
 from slice_env.cli.train import train
@@ -25,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, train, evaluate, solve, inspect):
+for _command in (demo, train, evaluate, render, solve, inspect, bench):
     app.command()(_command)
 app.command("list")(list_all)
 

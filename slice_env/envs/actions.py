@@ -37,7 +37,7 @@ class ActionCheck:
                 raise InputError(
                     f"There is no action for {agent!r}. Every agent acts at each step."
                 )
-            usual = type(action) is np.ndarray and action.dtype is self._dtype
+            usual = type(action) is np.ndarray and action.dtype == self._dtype
             if not usual or action.shape != self._shape:
                 action = self.of_agent(agent, action)
             batch[0, index] = action
@@ -68,7 +68,7 @@ class ActionCheck:
             good = (batch >= 0) & (batch < self._choices) & (batch == np.floor(batch))
             if good.all():
                 return np.require(batch, self._dtype, ["C", "W"])
-        elif batch.dtype is self._dtype and batch.flags.carray and _all_finite(batch):
+        elif batch.dtype == self._dtype and batch.flags.carray and _all_finite(batch):
             return batch
         elif (good := np.isfinite(batch)).all():
             return np.ascontiguousarray(batch.astype(float).clip(-1, 1), self._dtype)

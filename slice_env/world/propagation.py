@@ -31,7 +31,7 @@ MOST_CANDIDATES = 16
 _ROWS = ("x", "y", "east", "north", "shadow", "level", "bearing", "power", "rest")
 BLOCK = np.dtype(
     [(name, float32, BLOCK_SIZE) for name in _ROWS]
-    + [("square", np.uint16, BLOCK_SIZE), ("ranked", float32, (MOST_CANDIDATES, BLOCK_SIZE))]
+    + [("square", np.uint16, BLOCK_SIZE), ("ranked", np.int32, (MOST_CANDIDATES, BLOCK_SIZE))]
 )
 """Scratch space that fits the fastest cache. As a record, its rows are known not to overlap."""
 
@@ -63,9 +63,9 @@ def aim(block: Record, lanes: int, site: Record, images_m: Floats) -> None:
         for at in range(lanes):
             old_east, old_north = east[at], north[at]
             new_east, new_north = x[at] - site_x, y[at] - site_y
-            nearer = _square(new_east, new_north) < _square(old_east, old_north)
-            east[at] = new_east if nearer else old_east
-            north[at] = new_north if nearer else old_north
+            nearer = float32(_square(new_east, new_north) < _square(old_east, old_north))
+            east[at] = old_east + nearer * (new_east - old_east)
+            north[at] = old_north + nearer * (new_north - old_north)
     for at in range(lanes):
         square = larger(_square(east[at], north[at]), float32(_NEAREST_M**2))
         level = block.shadow[at] - _LOSS_PER_LOG_SQUARE * log2(square)

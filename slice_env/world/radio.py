@@ -6,7 +6,6 @@ from numpy import float32, int32
 from slice_env.arrays import Flags, Floats, Ints, Keys, Record, Records, Singles
 from slice_env.compiled import inline, kernel
 from slice_env.scenario.network import RadioSettings
-from slice_env.world.approximations import larger, smaller
 from slice_env.world.layout import Layout
 from slice_env.world.link import LEAST_EFFICIENCY, count_thresholds, efficiency
 from slice_env.world.neighbourhoods import background_at, list_at, plan_neighbourhoods
@@ -108,7 +107,7 @@ def _measure(
                     for at in range(count):
                         user, ratio = order[done + at], block.power[at]
                         bits = efficiency(ratio, block.level[at], shannon)
-                        cell[env, rank, user] = named[_bits(block.ranked[rank, at]) & mask]
+                        cell[env, rank, user] = named[block.ranked[rank, at] & mask]
                         sinr[env, rank, user] = ratio
                         peak_rate[env, rank, user] = bandwidth_mhz * max(bits, least)
                 done += count
@@ -149,8 +148,8 @@ def _listen(
 ) -> int:
     """Keep the strongest powers from the sites `near` in `ranked`, and add the others to `rest`.
 
-    The last bits of a power hold its cell's place in `named`, so that ranking needs only `larger`
-    and `smaller`. The mask of those bits is returned.
+    Powers are ranked by their bits, the last of which are made to hold the cell's place in `named`.
+    So `max` and `min` rank the names along with the powers. The mask of those bits is returned.
     """
     heard, mask = 0, 1
     for place in range(len(near)):
@@ -180,17 +179,20 @@ def _rank(
     level, azimuth, beam = cell.level, cell.azimuth, cell.beam
     if candidates == 1:  # The usual case takes a single pass.
         for at in range(lanes):
-            power = _tagged(received(block, at, level, azimuth, beam), tag, kept)
-            best = block.ranked[0, at]
-            block.ranked[0, at] = larger(power, best)
-            block.rest[at] += smaller(power, best)
+            new = int32(_bits(received(block, at, level, azimuth, beam)) & kept | tag)
+            held = block.ranked[0, at]
+            block.ranked[0, at] = max(new, held)
+            block.rest[at] += _power(min(new, held))
         return
     for at in range(lanes):
-        block.power[at] = _tagged(received(block, at, level, azimuth, beam), tag, kept)
+        block.power[at] = _power(
+            int32(_bits(received(block, at, level, azimuth, beam)) & kept | tag)
+        )
     for rank in range(candidates):
         for at in range(lanes):
-            power, held = block.power[at], block.ranked[rank, at]
-            block.ranked[rank, at], block.power[at] = larger(power, held), smaller(power, held)
+            new, held = _bits(block.power[at]), block.ranked[np.uint64(rank), at]
+            block.ranked[np.uint64(rank), at] = max(new, held)
+            block.power[at] = _power(min(new, held))
     for at in range(lanes):
         block.rest[at] += block.power[at]
 
@@ -206,15 +208,15 @@ def _single_out(block: Record, lanes: int, candidates: int, rank: int) -> None:
     for other in range(candidates):
         if other != rank:
             for at in range(lanes):
-                block.power[at] += block.ranked[other, at]
+                block.power[at] += _power(block.ranked[other, at])
     for at in range(lanes):
-        block.power[at] = block.ranked[rank, at] / block.power[at]
+        block.power[at] = _power(block.ranked[rank, at]) / block.power[at]
     count_thresholds(block.power, lanes, block.level)
 
 
 @inline
-def _tagged(power: float32, tag: int32, kept: int32) -> float32:
-    return int32((_bits(power) & kept) | tag).view(float32)
+def _power(bits: int32) -> float32:
+    return int32(bits).view(float32)
 
 
 @inline

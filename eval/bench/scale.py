@@ -1,0 +1,62 @@
+"""How time and memory grow with the network."""
+
+import math
+import tracemalloc
+from collections.abc import Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from slice_env.eval.bench.steps import stepper
+from slice_env.eval.bench.timing import Row, peak_memory, seconds_each
+from slice_env.games import scpa
+from slice_env.scenario import Scenario, load_scenario
+
+
+def rows() -> Iterator[Row]:
+    scenarios = [enlarged(load_scenario("urban"), factor) for factor in (1, 10, 100)]
+    seconds = seconds_each(*map(stepper, scenarios), rounds=15, span_s=0.1)
+    memory = [_memory_of(scenario) for scenario in scenarios]
+    for index, (factor, most) in enumerate([(10, 13), (100, 150)], start=1):
+        size = f"{factor} times the cells and users"
+        yield Row(f"a step of {size}", "urban", seconds[index], seconds[0], "at most", most)
+        yield Row(f"memory for {size}", "urban", memory[index], memory[0], "at most", most, "B")
+
+    small, large = seconds_each(*(partial(solve_random, n) for n in (9_000, 10**6)), rounds=5)
+    work = "an equilibrium of 1,000,000 users on 100,000 cells"
+    yield Row(f"{work}, per user", "9,000 users", large / 10**6, small / 9_000, "at most", 2)
+    peak = peak_memory(f"from {__name__} import solve_random; solve_random(10**6)")
+    yield Row(f"{work}, whole process", "the limit", peak, 1e9, "at most", 1, "B")
+
+
+def enlarged(scenario: Scenario, factor: int) -> Scenario:
+    """A scenario of 57 cells with `factor` times the cells, users and hotspots."""
+    network = {"rings": math.ceil(math.sqrt(19 * factor / 3)), "count": 57 * factor}
+    slices = [
+        dict(slice_) | {"users": slice_.users * factor, "hotspots": slice_.hotspots * factor}
+        for slice_ in scenario.slices
+    ]
+    return scenario.replace(network=network, slices=slices)
+
+
+def solve_random(users: int) -> None:
+    """Check and solve a market of 5 slices with α = 1, and a cell for every 10 users."""
+    if not scpa.nash(scpa.Market(np.full(5, 0.2), np.ones(5), *_users(users))).converged:
+        raise RuntimeError("The benchmark's market did not settle.")
+
+
+@cache
+def _users(users: int) -> tuple[np.ndarray, ...]:
+    rng = np.random.default_rng(0)
+    where = rng.integers(0, 5, users), rng.integers(0, users // 10, users)
+    return *where, rng.uniform(1.5, 55, users), rng.uniform(0.2, 1, users)
+
+
+def _memory_of(scenario: Scenario) -> int:
+    """The most that is allocated at once to make an environment and step it."""
+    tracemalloc.start()
+    try:
+        stepper(scenario)()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

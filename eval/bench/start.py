@@ -1,0 +1,33 @@
+"""How long a new process waits: to import, for help, and for its first step."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from slice_env.eval.bench.timing import Row, run_python, seconds_each
+
+_FIRST_STEP = """
+import slice_env
+env = slice_env.parallel_env("scpa")
+env.reset(seed=0)
+env.step({agent: env.action_space(agent).sample() for agent in env.agents})
+"""
+_HELP = "from slice_env.cli import main; main(['--help'])"
+
+
+def rows() -> Iterator[Row]:
+    programs = "import slice_env", _HELP, "import pettingzoo"
+    importing, helping, theirs = seconds_each(*(partial(run_python, code) for code in programs))
+    yield Row("import slice_env", "import pettingzoo", importing, theirs, "at most", 2)
+    yield Row("slice-env --help", "import pettingzoo", helping, theirs, "at most", 2)
+
+    with tempfile.TemporaryDirectory() as cache:
+        first_step = partial(run_python, _FIRST_STEP, os.environ | {"NUMBA_CACHE_DIR": cache})
+        began = time.perf_counter()
+        first_step()
+        compiling = time.perf_counter() - began
+        (later,) = seconds_each(first_step, rounds=5)
+    yield Row("a first step, with compiling", "the limit", compiling, 20, "at most", 1)
+    yield Row("a first step, in a later process", "the limit", later, 2, "at most", 1)

@@ -1,0 +1,81 @@
+"""Steps of the `scpa` environment, with the resets that fall between them."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from slice_env.envs.parallel import parallel_env
+from slice_env.envs.vector import vector_env
+from slice_env.eval.bench.references import plain_frame
+from slice_env.eval.bench.timing import Row, seconds_each
+from slice_env.scenario import Scenario, load_scenario
+from slice_env.world.world import World
+
+_FRAME = "one radio frame in float64 NumPy"
+_COPIES = 64
+
+
+def rows() -> Iterator[Row]:
+    urban = load_scenario("urban")
+    works = stepper(urban), _vector_stepper(urban, 1), _vector_stepper(urban, 2), _framer(urban)
+    single, one_thread, two_threads, frame = seconds_each(*works, rounds=15, span_s=0.1)
+    yield Row("an urban step through PettingZoo", _FRAME, single, frame, "faster", 8)
+    work, each = f"{_COPIES} urban copies on 2 threads, per copy", two_threads / _COPIES
+    yield Row(work, _FRAME, each, frame, "faster", 30)
+    yield Row(work, "the same on 1 thread", each, one_thread / _COPIES, "faster", 1.7)
+
+    network = {"rings": 2, "sectors": 1, "count": 13}
+    like = Scenario.parse(
+        {"network": network, "slices": [{"users": 15}] * 2, "steps": 100}, "bench"
+    )
+    ours, theirs = seconds_each(stepper(like), _mobile_env_stepper(), span_s=0.15)
+    against = "mobile-env's mobile-large-ma-v0, whose model differs"
+    yield Row("a step at 13 cells and 30 users", against, ours, theirs, "faster", 1000)
+
+
+def stepper(scenario: Scenario) -> Callable[[], None]:
+    """Takes one step of a parallel environment at each call."""
+    env = parallel_env("scpa", scenario)
+    env.reset(seed=0)
+    actions = {agent: env.action_space(agent).sample() for agent in env.agents}
+
+    def step() -> None:
+        if not env.agents:
+            env.reset()
+        env.step(actions)
+
+    return step
+
+
+def _vector_stepper(scenario: Scenario, threads: int) -> Callable[[], object]:
+    envs = vector_env("scpa", scenario, _COPIES, threads=threads, autoreset_mode="same-step")
+    envs.reset(seed=0)
+    return partial(envs.step, envs.action_space.sample())
+
+
+def _framer(scenario: Scenario) -> Callable[[], object]:
+    world = World(scenario, 1)
+    world.advance(np.zeros(1, np.uint64), 0, 1, 0)
+    position_m, generator = world.users.position_m[0], np.random.default_rng(0)
+    return partial(plain_frame, world.layout, scenario.radio, position_m, generator)
+
+
+def _mobile_env_stepper() -> Callable[[], None]:
+    import contextlib
+    import io
+
+    import gymnasium
+
+    with contextlib.redirect_stdout(io.StringIO()):  # pygame greets on import
+        import mobile_env  # noqa: F401 - registers its environments
+
+    env = gymnasium.make("mobile-large-ma-v0", disable_env_checker=True)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+
+    def step() -> None:
+        if env.step(env.action_space.sample())[3]:
+            env.reset()
+
+    return step
