@@ -18,7 +18,7 @@ from slice_env.world.world import World, slots_per_slice
 if TYPE_CHECKING:
     from slice_env.envs.association.associator import Associator
 
-_BYTES_PER_SLOT, _BYTES_PER_CANDIDATE, _BYTES_PER_BID, _BYTES_PER_CELL = 300, 64, 24, 400
+_BYTES_PER_SLOT, _BYTES_PER_CANDIDATE, _BYTES_PER_BID, _BYTES_PER_CELL = 300, 72, 24, 400
 _FARTHEST_KM = 1e5
 
 
@@ -107,7 +107,7 @@ class WorldCore(Core):
             panels["regret"] = self.regret[env] if self.clock else np.full(self.slices, np.nan)
         cells = layout.cell_m, layout.azimuth_deg, self.cell_loads(env), self.load_label
         placed = users.position_m[env, present], present // self.slots
-        return Scene(self.clock, self.agents, *cells, *placed, panels)
+        return Scene(self.clock, self.agents, *cells, *placed, panels, layout.coverage_m)
 
     def tallies(self, env: int) -> dict[str, Tally]:
         traffic, own = self.world.traffic, {}

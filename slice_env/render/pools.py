@@ -16,11 +16,11 @@ from slice_env.arrays import Floats, Ints
 from slice_env.errors import InputError
 from slice_env.games.checks import checked
 from slice_env.games.pools.network import Pools, pool_of_cells
+from slice_env.render.style import COLOURS
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#56B4E9", "#E69F00", "#009E73", "#F0E442", "#CC79A7", "#0072B2", "#D55E00")
+_COLOURS = tuple(colour for colour in COLOURS if colour != "#000000")  # Labels are black.
 _ALONE = "#EEEEEE"
-_OPACITY = 0.75
+_OPACITY = 0.6
 _MOST_LABELS = 150
 _FARTHEST_M = 1e9
 _FORMATS = (".png", ".svg", ".pdf")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import MultiDiscrete
 
-from slice_env.arrays import Ints, Singles
+from slice_env.arrays import Floats, Ints, Singles
 from slice_env.compiled import Arguments
 from slice_env.envs.association import kernels
 from slice_env.envs.association.links import Links
@@ -49,7 +49,7 @@ class AssociationCore(SharingCore):
         super().advance(first, last)
         self.links.locate(first, last, self.clock)
 
-    def serving(self) -> tuple[Ints, np.ndarray]:
+    def serving(self) -> tuple[Ints, Floats]:
         return self.links.cell, self.links.peak_rate
 
     def play(self, first: int, last: int, action: Ints) -> None:
@@ -57,14 +57,14 @@ class AssociationCore(SharingCore):
         links.take(first, last, action.reshape(self.envs, -1), cost)
         self.split(first, last, self._by_priority)
         if self.regret is not None:
-            played: Arguments = links.held, cost, self.bid, self.reward
-            kernels.fill_regret(first, last, *self._users(), *played, self.regret)
+            played: Arguments = links.held, cost, self.bid, self.reward, self.regret
+            kernels.fill_regret(first, last, *self._users(), *played)
         self.move_on(first, last)
 
     def observe(self, first: int, last: int, observation: Singles) -> None:
-        rest: Arguments = self.links.held, self.downloads.backlog, self.bid
-        bandwidth_mhz = self.scenario.radio.bandwidth_mhz
-        kernels.observe(first, last, *self._users(), *rest, bandwidth_mhz, observation)
+        bandwidth_mhz, backlog = self.scenario.radio.bandwidth_mhz, self.downloads.backlog
+        rest: Arguments = self.links.held, backlog, self.bid, bandwidth_mhz, observation
+        kernels.observe(first, last, *self._users(), *rest)
 
     def extra_info(self) -> dict[str, np.ndarray]:
         mask = np.empty((*self.priority.shape, self.scenario.candidates), np.int8)

@@ -27,8 +27,9 @@ class Links:
         users, radio = self._world.users, self._world.radio
         if clock == 0:
             self._tally[first:last] = 0.0
-        present: Arguments = clock == 0, users.active, users.fresh
-        _locate(first, last, *present, radio.cell, radio.peak_rate, self.cell, self.held, self.row)
+        world: Arguments = users.active, users.fresh, radio.cell, radio.peak_rate
+        own: Arguments = self.cell, self.held, self.row
+        _locate(first, last, clock == 0, *world, *own)
 
     def take(self, first: int, last: int, row: Ints, handover_cost: float) -> None:
         """Serve users over these rows. One that is out of reach stands for the strongest."""

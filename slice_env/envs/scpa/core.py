@@ -53,15 +53,16 @@ class ScpaCore(SharingCore):
         if self.regret is not None:
             slices: Arguments = self.share, self.alpha, self.isolated
             users: Arguments = *self._links(), self.priority, self.pool_of
-            played: Arguments = self.bid, self.info[..., 2].copy(), self.reward
-            kernels.fill_regret(first, last, *slices, *users, *played, self.regret)
+            played: Arguments = self.bid, self.info[..., 2].copy(), self.reward, self.regret
+            kernels.fill_regret(first, last, *slices, *users, *played)
         self.move_on(first, last)
 
     def observe(self, first: int, last: int, observation: Singles) -> None:
         slices: Arguments = self.share, self.alpha, self.scenario.radio.bandwidth_mhz, self.isolated
         users: Arguments = *self._links(), self.priority, self.weight
-        rest: Arguments = self.bid, self._by_slice(self.downloads.backlog), len(self.layout.columns)
-        kernels.observe(first, last, *slices, *users, *rest, observation)
+        users += self.bid, self._by_slice(self.downloads.backlog)
+        table: Arguments = len(self.layout.columns), observation
+        kernels.observe(first, last, *slices, *users, *table)
         if self.pools is not None:
             self.pools.observe(first, last, users[0], self.layout.unpack(observation))
 

@@ -90,4 +90,4 @@ def _survey_keys(scenario: Scenario) -> Keys:
     """The episodes that stand for a scenario. They are fixed, so that its pools are too."""
     users = len(scenario.slices) * max(slots_per_slice(scenario), 100) * scenario.steps
     episodes = min(max(_SURVEYED_USERS // users, 1), _MOST_EPISODES)
-    return np.random.SeedSequence(0).generate_state(episodes, np.uint64)
+    return np.random.SeedSequence(0).generate_state(episodes).astype(np.uint64)

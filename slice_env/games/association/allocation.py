@@ -5,12 +5,14 @@ strongest first, with a peak rate of 0 where a list is shorter. An association i
 shape (users,): the row of each user's cell in its list, or `NOWHERE` if the user is absent.
 """
 
+from typing import cast
+
 import numpy as np
 
 from slice_env.arrays import Floats, Ints
 from slice_env.compiled import kernel
 
-NOWHERE = -1
+NOWHERE = cast(int, np.int64(-1))  # For a plain -1, Numba would compile callees a second time.
 
 LEAST_GAIN = 1e-10
 """The relative gain that is worth a move. Anything less may be rounding."""

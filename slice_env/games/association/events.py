@@ -70,7 +70,7 @@ def follow(
         if roster.users[user]["cell"] != NOWHERE and (arrived[user] or not active[user]):
             count(roster, user, -1)
             for row in range(candidates):
-                point(roster, user * candidates + row, 0, 0.0)
+                point(roster, user * candidates + row, NOWHERE, 0.0)
             moves += place(roster, user, limit)
     for user in range(users):
         if active[user] and roster.users[user]["cell"] == NOWHERE:

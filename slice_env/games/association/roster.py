@@ -17,7 +17,7 @@ from slice_env.games.association.allocation import NOWHERE
 _USER = np.dtype([("slice", "i8"), ("priority", "f8"), ("link", "i8"), ("cell", "i8")])
 # A user's way to one candidate cell. It is in that cell's list if its peak rate is positive.
 _LINK = np.dtype(
-    [("peak_rate", "f8"), ("user", "i4"), ("cell", "i4"), ("next", "i4"), ("previous", "i4")]
+    [("peak_rate", "f8"), *((name, "i8") for name in ("user", "cell", "next", "previous"))]
 )
 # `unit` is the weight of a priority of 1: the share over the total `priority` of its `users`.
 _SLICE = np.dtype([("share", "f8"), ("users", "i8"), ("priority", "f8"), ("unit", "f8")])
