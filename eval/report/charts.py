@@ -45,7 +45,8 @@ def as_image(figure: Figure) -> str:
 def network_chart(scene: Scene, ground: Ground) -> Chart:
     figure = Figure(figsize=(5.2, 4.3))
     axes, key = figure.add_axes((0.14, 0.11, 0.72, 0.87)), figure.add_axes((0.875, 0.2, 0.02, 0.7))
-    cell_map = CellMap(axes, key, ground, scene, Scales.of([scene]).load)
+    cell_map = CellMap(axes, key, ground, scene)
+    cell_map.rescale(Scales.of([scene]).load)
     cell_map.show(scene)
     for artist in cell_map.moving:
         artist.set_rasterized(len(scene.load) + len(scene.user_m) > _MOST_VECTOR_SHAPES)
@@ -90,12 +91,12 @@ def rate_charts(results: Results) -> dict[str, Chart]:
             if slice_ in policy.rate_percentiles:
                 rate = np.maximum(policy.rate_percentiles[slice_], LEAST_RATE_MBPS)
                 by_slice.setdefault(slice_, {})[name] = rate, np.linspace(0, 100, len(rate))
-    rates = [rate for curves in by_slice.values() for rate, _ in curves.values()]
+    rates = np.array([rate for curves in by_slice.values() for rate, _ in curves.values()])
     charts = {}
     for slice_, curves in list(by_slice.items())[:MOST_SLICES]:
         axes = _lines(results, curves, "Rate (Mbit/s)", "Users at or below the rate (%)")
-        low, high = min(rate[1] for rate in rates), max(rate[-1] for rate in rates)
-        _logarithmic(axes, "x", low, high)
+        # The typical policy sets the left edge, so that one that starves users cannot squeeze it.
+        _logarithmic(axes, "x", np.quantile(rates[:, 1], 0.25), rates[:, -1].max())
         axes.set_ylim(0, 101)
         charts[slice_] = _chart(slice_, axes, curves)
     return charts
@@ -120,8 +121,8 @@ def _lines(
     for name, (x, y) in curves.items():
         index = list(results.policies).index(name)
         y = _thinned(y) if least is None else np.maximum(_thinned(y), least)
-        look = {"color": colour_of(index), "dashes": dashes_of(index), "lw": 1.7}
-        axes.plot(_thinned(x), y, "o" * (len(x) == 1), **look)
+        (line,) = axes.plot(_thinned(x), y, marker="o" * (len(x) == 1))
+        line.set(color=colour_of(index), dashes=dashes_of(index), linewidth=1.7)
     if least is not None:
         drawn = np.concatenate([line.get_ydata() for line in axes.lines] + [[np.nan]])
         drawn = drawn[np.isfinite(drawn)]

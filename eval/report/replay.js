@@ -13,7 +13,8 @@ function decoded(base64) {
   return new DataView(Uint8Array.from(atob(base64), (c) => c.charCodeAt(0)).buffer);
 }
 
-function drawCells(frame) {
+function drawCells(frame, range) {
+  [byId("least-load").textContent, byId("most-load").textContent] = range;
   const shades = decoded(frame.shades);
   [...byId("tiles").children].forEach((tile, cell) => {
     tile.setAttribute("fill", replay.shades[shades.getUint8(cell)]);
@@ -35,9 +36,11 @@ function drawUsers(frame) {
   paths.forEach((path, slice) => path.setAttribute("d", outlines[slice]));
 }
 
-function drawBars(frame) {
+function drawBars(frame, ranges) {
   [...byId("panels").children].forEach((panel, index) => {
-    const zero = replay.zeros[index];
+    const [low, high] = ranges[index];
+    const zero = low / (low - high);
+    panel.querySelector("small").textContent = `${low} to ${high}`;
     panel.querySelectorAll(".bar").forEach((bar, slice) => {
       const [end, text] = frame.bars[index][slice];
       const fill = bar.querySelector("i").style;
@@ -49,10 +52,11 @@ function drawBars(frame) {
 }
 
 function draw() {
-  const frame = replay.policies[policy.selectedIndex][time.valueAsNumber];
-  drawCells(frame);
+  const episode = replay.policies[policy.selectedIndex];
+  const frame = episode.frames[time.valueAsNumber];
+  drawCells(frame, episode.load);
   drawUsers(frame);
-  drawBars(frame);
+  drawBars(frame, episode.panels);
   byId("caption").textContent = frame.caption;
   byId("step").textContent = `step ${replay.steps[time.valueAsNumber]}`;
   time.setAttribute("aria-valuetext", byId("step").textContent);

@@ -3,7 +3,7 @@
 import base64
 import copy
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,21 +11,22 @@ import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from slice_env.arrays import Floats
+from slice_env.arrays import Floats, Ints
 from slice_env.eval.match import Match
 from slice_env.render.cell_map import census, marker_size
 from slice_env.render.ground import Ground
 from slice_env.render.labels import number
 from slice_env.render.scales import Scales, fraction_of
-from slice_env.render.scene import Scene
+from slice_env.render.scene import Scene, spaced_steps
 from slice_env.render.style import LOAD_COLOURS
 
 MOST_STEPS, MOST_FRAMES, MOST_USERS = 512, 64, 1500
 SIDE = 4000
 """The map's width, in the whole numbers that stand for positions."""
+SHADES = [to_hex(colour) for colour in LOAD_COLOURS(np.linspace(0, 1, 64))]
 _USER_STEPS = 200_000  # for each policy, which bounds the time
-_BYTES = 2_000_000  # for all policies, which bounds the size
-_SHADES = 64
+_BYTES = 2_500_000  # for all policies, which bounds the size
+_LEAST_FRAMES = 4
 
 
 @dataclass(frozen=True)
@@ -33,101 +34,97 @@ class Replay:
     first: Scene
     """The first step of the first policy, with all its users."""
     ground: Ground
-    scales: Scales
-    scenes: dict[str, list[Scene]]
-    """For each policy, evenly spaced steps with a sample of the users."""
-    captions: dict[str, list[str]]
+    steps: list[int]
+    packed: dict[str, Any]
+    """What the page's script draws from."""
 
     @classmethod
     def record(cls, matches: Mapping[str, Match], seed: int) -> "Replay":
         core = next(next(iter(matches.values())).steps(seed))
         first, slots = copy.deepcopy(core.scene(0)), core.user_rates(0).size
         ground = Ground.of(first)
-        kept = _steps_kept(first, core.scenario.steps, slots, len(matches))
-        scenes: dict[str, list[Scene]] = {name: [] for name in matches}
-        captions: dict[str, list[str]] = {name: [] for name in matches}
-        for name, match in matches.items():
-            for core in itertools.islice(match.steps(seed), max(kept)):
-                if core.clock in kept:
-                    whole = copy.deepcopy(core.scene(0))  # it may hold the core's own arrays
-                    scenes[name].append(_sampled(whole, ground))
-                    sample = f"; {MOST_USERS:,} drawn" * (len(whole.user_m) > MOST_USERS)
-                    captions[name].append(census(whole, ground) + sample)
-        return cls(first, ground, Scales.of(itertools.chain(*scenes.values())), scenes, captions)
-
-    @property
-    def steps(self) -> list[int]:
-        return [scene.step for scene in next(iter(self.scenes.values()))]
-
-    @property
-    def shades(self) -> list[str]:
-        return [to_hex(colour) for colour in LOAD_COLOURS(np.linspace(0, 1, _SHADES))]
+        steps = _steps_kept(first, core.scenario.steps, slots, len(matches))
+        packer = _Packer(ground)
+        policies = [packer.episode(_scenes(match, seed, steps)) for match in matches.values()]
+        packed = {
+            "steps": steps,
+            "shades": SHADES,
+            "markerRadius": round(marker_size(packer.most_users) * SIDE / 640),
+            "crowds": list(packer.crowds),
+            "policies": policies,
+        }
+        return cls(first, ground, steps, packed)
 
     def tiles(self) -> list[str]:
         """The points of each cell's polygon, as SVG wants them."""
-        return [" ".join(map(str, self._placed(tile).ravel())) for tile in self.ground.tiles_m]
-
-    def sites(self) -> list[list[int]]:
-        return self._placed(self.ground.site_m).tolist()
+        tiles = (_placed(tile_m, self.ground).ravel().tolist() for tile_m in self.ground.tiles_m)
+        return [" ".join(map(str, tile)) for tile in tiles]
 
     def ticks(self, axis: int) -> list[tuple[str, int]]:
         """Labels in metres, and their distances from the map's west or south edge."""
         low, side = self.ground.corner_m[axis], self.ground.side_m
         ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, low + side)
-        return [
-            (f"{at:z.7g}", round((at - low) / side * SIDE)) for at in ticks if 0 <= at - low <= side
-        ]
+        ticks = [at for at in ticks if low <= at <= low + side]
+        return [(f"{at:z.7g}", round((at - low) / side * SIDE)) for at in ticks]
 
-    def packed(self) -> dict[str, Any]:
-        """What the page's script draws from. Policies that meet the same users share them."""
-        crowds: dict[str, int] = {}
-        policies = [
-            [
-                self._frame(scene, crowds) | {"caption": caption}
-                for scene, caption in zip(scenes, self.captions[name], strict=True)
-            ]
-            for name, scenes in self.scenes.items()
-        ]
-        users = max(len(scene.user_m) for scene in itertools.chain(*self.scenes.values()))
+
+class _Packer:
+    """Policies that meet the same users share one copy of their positions, a crowd."""
+
+    def __init__(self, ground: Ground) -> None:
+        self._ground, self.most_users = ground, 0
+        self.crowds: dict[str, int] = {}
+
+    def episode(self, scenes: Iterable[Scene]) -> dict[str, Any]:
+        """Each policy has its own scales, or a random one would flatten all the others."""
+        shown = [(self._sampled(scene), self._caption(scene)) for scene in scenes]
+        scales = Scales.of(scene for scene, _ in shown)
         return {
-            "steps": self.steps,
-            "shades": self.shades,
-            "markerRadius": round(marker_size(users) * SIDE / 640),
-            "zeros": [float(fraction_of(np.zeros(1), at)[0]) for at in self.scales.panels.values()],
-            "crowds": list(crowds),
-            "policies": policies,
+            "load": scales.load,
+            "panels": list(scales.panels.values()),
+            "frames": [self._frame(scene, scales) | {"caption": text} for scene, text in shown],
         }
 
-    def _frame(self, scene: Scene, crowds: dict[str, int]) -> dict[str, Any]:
-        shade = np.rint(fraction_of(scene.load, self.scales.load) * (_SHADES - 1))
-        crowd = _encoded(np.column_stack([self._placed(scene.user_m), scene.user_slice]), "<u2")
+    def _caption(self, scene: Scene) -> str:
+        sample = f"; {MOST_USERS:,} drawn" * (len(scene.user_m) > MOST_USERS)
+        return census(scene, self._ground) + sample
+
+    def _sampled(self, scene: Scene) -> Scene:
+        users = len(scene.user_m)
+        kept = np.linspace(0, users - 1, min(users, MOST_USERS)).round().astype(int)
+        kept = kept[self._ground.holds(scene.user_m[kept])]
+        self.most_users = max(self.most_users, len(kept))
+        return replace(scene, user_m=scene.user_m[kept], user_slice=scene.user_slice[kept])
+
+    def _frame(self, scene: Scene, scales: Scales) -> dict[str, Any]:
+        shades = np.rint(fraction_of(scene.load, scales.load) * (len(SHADES) - 1))
+        users = np.column_stack([_placed(scene.user_m, self._ground), scene.user_slice])
+        crowd = self.crowds.setdefault(_encoded(users, "<u2"), len(self.crowds))
         bars = []
-        for label, within in self.scales.panels.items():
-            values = scene.panels.get(label, np.full(len(scene.agents), np.nan))
-            ends = fraction_of(values, within).round(3).tolist()
+        for label, values in scene.panels.items():
+            ends = fraction_of(values, scales.panels[label]).round(3).tolist()
             bars.append(list(zip(ends, map(number, values), strict=True)))
-        index = crowds.setdefault(crowd, len(crowds))
-        return {"shades": _encoded(shade, "u1"), "crowd": index, "bars": bars}
-
-    def _placed(self, point_m: Floats) -> np.ndarray:
-        """Right and down from the map's north-west corner."""
-        part = (point_m - self.ground.corner_m) / self.ground.side_m
-        return np.rint(SIDE * (part * [1, -1] + [0, 1])).astype(int)
+        return {"shades": _encoded(shades, "u1"), "crowd": crowd, "bars": bars}
 
 
-def _steps_kept(scene: Scene, steps: int, slots: int, policies: int) -> set[int]:
-    played = min(steps, MOST_STEPS, max(4, _USER_STEPS // max(slots, 1)))
-    bars = len(scene.agents) * len(scene.panels)
-    size = policies * (2 * len(scene.load) + 8 * min(slots, MOST_USERS) + 16 * bars + 100)
-    frames = min(max(_BYTES // size, 4), MOST_FRAMES)
-    return {1, played, *range(0, played, -(-played // frames))} - {0}
+def _steps_kept(scene: Scene, steps: int, slots: int, policies: int) -> list[int]:
+    played = min(steps, MOST_STEPS, max(_LEAST_FRAMES, _USER_STEPS // max(slots, 1)))
+    users = min(max(slots, len(scene.user_m)), MOST_USERS)
+    size = 2 * len(scene.load) + 8 * users + 16 * len(scene.agents) * len(scene.panels) + 100
+    frames = min(max(_BYTES // (size * policies), _LEAST_FRAMES), MOST_FRAMES)
+    return sorted({1, *spaced_steps(played, frames)})
 
 
-def _sampled(scene: Scene, ground: Ground) -> Scene:
-    users = len(scene.user_m)
-    kept = np.linspace(0, users - 1, min(users, MOST_USERS)).round().astype(int)
-    kept = kept[ground.holds(scene.user_m[kept])]
-    return replace(scene, user_m=scene.user_m[kept], user_slice=scene.user_slice[kept])
+def _scenes(match: Match, seed: int, steps: list[int]) -> Iterator[Scene]:
+    for core in itertools.islice(match.steps(seed), steps[-1]):
+        if core.clock in steps:
+            yield copy.deepcopy(core.scene(0))  # it may hold the core's own arrays
+
+
+def _placed(point_m: Floats, ground: Ground) -> Ints:
+    """Right and down from the map's north-west corner."""
+    part = (point_m - ground.corner_m) / ground.side_m
+    return np.rint(SIDE * (part * [1, -1] + [0, 1])).astype(int)
 
 
 def _encoded(values: np.ndarray, kind: str) -> str:

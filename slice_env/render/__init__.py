@@ -1,0 +1,1 @@
+"""Pictures of the games. Importing this loads no drawing library."""

@@ -12,11 +12,12 @@ from slice_env.render.scene import Scene
 from slice_env.render.style import INK, LOAD_COLOURS, colour_of, marker_of
 
 _MOST_MARKED_SITES = 400
+_EVEN_AREA = {"s": 0.88, "D": 0.85, "^": 1.15, "v": 1.15}
 
 
 def marker_size(users: int) -> float:
     """In points, on a map about five inches wide."""
-    return float(np.clip(125 / np.sqrt(max(users, 1)), 1.0, 8.0))
+    return float(np.clip(115 / np.sqrt(max(users, 1)), 1.0, 8.0))
 
 
 def census(scene: Scene, ground: Ground) -> str:
@@ -32,17 +33,15 @@ def census(scene: Scene, ground: Ground) -> str:
 class CellMap:
     """Draws on `axes`, with the key to the load on `key`."""
 
-    def __init__(self, axes: Axes, key: Axes, ground: Ground, scene: Scene, load: Range) -> None:
+    def __init__(self, axes: Axes, key: Axes, ground: Ground, scene: Scene) -> None:
         (west, south), side = ground.corner_m, ground.side_m
         axes.set(xlim=(west, west + side), ylim=(south, south + side), aspect="equal")
         axes.set(xlabel="East (m)", ylabel="North (m)")
         axes.locator_params(nbins=5)
         wall = min(0.8, 10 / np.sqrt(len(ground.tiles_m)))
         self._tiles = PolyCollection(ground.tiles_m, cmap=LOAD_COLOURS, ec="#A9A5B5", lw=wall)
-        self._tiles.set_clim(*load)
         axes.add_collection(self._tiles)
-        bar = axes.figure.colorbar(self._tiles, cax=key, label=scene.load_label)
-        bar.outline.set_visible(False)  # type: ignore[operator]
+        self._key = axes.figure.colorbar(self._tiles, cax=key, label=scene.load_label)
         marked = ground.site_m[: None if len(ground.site_m) <= _MOST_MARKED_SITES else 0]
         sites = axes.plot(*marked.T, "P", color=INK, mec="white", mew=0.5, ms=7 * wall, zorder=3)
         self._users = [
@@ -52,9 +51,14 @@ class CellMap:
         self.moving: list[Artist] = [self._tiles, *self._users, *sites]
         """What must be drawn again after `show`, from the bottom up."""
 
+    def rescale(self, load: Range) -> None:
+        self._tiles.set_clim(*load)
+        self._key.outline.set_visible(False)
+
     def show(self, scene: Scene) -> None:
         self._tiles.set_array(np.nan_to_num(scene.load))
         size = marker_size(len(scene.user_m))
         for index, dots in enumerate(self._users):
             dots.set_data(*scene.user_m[scene.user_slice == index].T)
-            dots.set(markersize=size, markeredgewidth=0.1 * size if size > 2 else 0)
+            dots.set_markersize(size * _EVEN_AREA.get(marker_of(index), 1))
+            dots.set_markeredgewidth(0.1 * size if size > 2 else 0)

@@ -9,7 +9,7 @@ from slice_env.arrays import Flags, Floats
 from slice_env.render.scene import Scene
 
 _LONE_COVERAGE_M = 100.0
-_CIRCLE = np.exp(2j * np.pi * np.arange(36) / 36)
+_CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)
 _MOST_NEIGHBOURS = 96
 
 
@@ -25,23 +25,31 @@ class Ground:
 
     @classmethod
     def of(cls, scene: Scene) -> "Ground":
-        """Cells at one site split its ground by azimuth, or evenly if they face the same way."""
-        site_m, site = np.unique(scene.cell_m, axis=0, return_inverse=True)
-        gap_m = KDTree(site_m).query(site_m, k=2)[0][:, 1]
-        spaced_m = float(np.median(gap_m)) / np.sqrt(3) if len(site_m) > 1 else _LONE_COVERAGE_M
-        coverage_m = scene.coverage_m or spaced_m
-        # Nudged towards its azimuth, a cell is the nearest one throughout its sector.
-        site = site.ravel()
-        angle = np.radians(_facing_deg(site.tolist(), scene.azimuth_deg))
-        nudge_m = 1e-3 * np.minimum(gap_m, coverage_m)[site, None]
-        centre_m = scene.cell_m + nudge_m * np.column_stack([np.sin(angle), np.cos(angle)])
+        site_m = np.unique(scene.cell_m, axis=0)
+        coverage_m = scene.coverage_m or _LONE_COVERAGE_M
+        if not scene.coverage_m and len(site_m) > 1:
+            coverage_m = float(np.quantile(_gaps_m(site_m), 0.9) / np.sqrt(3))
         side_m = float(np.ptp(site_m, axis=0).max() + 2 * coverage_m) * 1.06
         corner_m = (site_m.min(axis=0) + site_m.max(axis=0) - side_m) / 2
-        return cls(site_m, _tiles(centre_m, coverage_m), corner_m, side_m)
+        return cls(site_m, tiles(scene.cell_m, scene.azimuth_deg, coverage_m), corner_m, side_m)
 
     def holds(self, point_m: Floats) -> Flags:
         """Whether each of the points, with shape (points, 2), is on the map."""
-        return (np.abs(point_m - self.corner_m - self.side_m / 2) <= self.side_m / 2).all(axis=1)
+        east, north = np.abs(point_m - self.corner_m - self.side_m / 2).T
+        return np.maximum(east, north) <= self.side_m / 2
+
+
+def tiles(cell_m: Floats, azimuth_deg: Floats, coverage_m: float) -> list[Floats]:
+    """Cells at one site split its ground by azimuth, or evenly unless each has its own."""
+    site_m, site = np.unique(cell_m, axis=0, return_inverse=True)
+    angle = np.radians(_facing_deg(site.ravel().tolist(), azimuth_deg))
+    # Nudged towards its azimuth, a cell is the nearest one throughout its sector.
+    nudge_m = 1e-3 * np.minimum(_gaps_m(site_m), coverage_m)[site.ravel(), None]
+    return _regions(cell_m + nudge_m * np.column_stack([np.sin(angle), np.cos(angle)]), coverage_m)
+
+
+def _gaps_m(site_m: Floats) -> Floats:
+    return KDTree(site_m).query(site_m, k=2)[0][:, 1]
 
 
 def _facing_deg(site: list[int], azimuth_deg: Floats) -> Floats:
@@ -58,10 +66,10 @@ def _facing_deg(site: list[int], azimuth_deg: Floats) -> Floats:
     return facing_deg
 
 
-def _tiles(centre_m: Floats, coverage_m: float) -> list[Floats]:
+def _regions(centre_m: Floats, coverage_m: float) -> list[Floats]:
     """Voronoi regions, each within a disc. Points are complex numbers here."""
     nearest = range(1, min(len(centre_m), _MOST_NEIGHBOURS) + 1)
-    centre, tiles = centre_m @ np.array([1, 1j]), []
+    centre, regions = centre_m @ np.array([1, 1j]), []
     for own, near in zip(centre, KDTree(centre_m).query(centre_m, nearest)[1], strict=True):
         corners, reach_m = (coverage_m * _CIRCLE).tolist(), coverage_m
         for rival in (centre[near[1:]] - own).tolist():
@@ -69,8 +77,8 @@ def _tiles(centre_m: Floats, coverage_m: float) -> list[Floats]:
                 break
             corners = _nearer_than(rival, corners)
             reach_m = max(map(abs, corners))
-        tiles.append((np.array(corners) + own).view(float).reshape(-1, 2))
-    return tiles
+        regions.append((np.array(corners) + own).view(float).reshape(-1, 2))
+    return regions
 
 
 def _nearer_than(rival: complex, corners: list[complex]) -> list[complex]:

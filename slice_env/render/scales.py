@@ -33,7 +33,7 @@ class Scales:
             label: _holding(values, self.panels.get(label, (0.0, 0.0)))
             for label, values in scene.panels.items()
         }
-        return Scales(_holding(scene.load, self.load), self.panels | panels)
+        return Scales(_holding(scene.load, self.load), panels)
 
 
 def fraction_of(values: Floats, within: Range) -> Floats:

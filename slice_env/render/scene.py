@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from slice_env.arrays import Floats, Ints
 
+FRAMES_PER_S = 8
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -21,6 +23,14 @@ class Scene:
     user_slice: Ints
     """(users,)"""
     panels: dict[str, Floats]
-    """Values of shape (agents,) from the latest step, by axis label. NaN where there is none."""
+    """Values of shape (agents,) from the latest step, by axis label. NaN where there is none.
+
+    An environment gives the same labels at every step.
+    """
     coverage_m: float | None = None
     """How far a site reaches. Without it, the spacing of the sites decides."""
+
+
+def spaced_steps(steps: int, most: int) -> range:
+    """At most `most` of the steps from 1 to `steps`, evenly spaced and ending with the last."""
+    return range(steps, 0, -1 - (steps - 1) // most)[::-1]

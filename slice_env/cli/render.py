@@ -1,0 +1,83 @@
+"""`slice-env render`."""
+
+import copy
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from slice_env.cli import options
+from slice_env.cli.terminal import print_json, progress_bars, say
+from slice_env.errors import InputError
+from slice_env.registry import find_game
+
+if TYPE_CHECKING:
+    from slice_env.eval.match import Match
+    from slice_env.render.scene import Scene
+
+_OUT = "A .gif for the episode, or a .png for its last step."
+_POLICY = "A baseline, a run folder or module:factory. [default: the game's usual opponent]"
+_FRAMES = "The most frames. A longer episode is shown at evenly spaced steps."
+
+
+def render(
+    out: Annotated[Path, Option(help=_OUT, metavar="FILE")] = Path("episode.gif"),
+    policy: Annotated[str | None, Option(help=_POLICY)] = None,
+    frames: Annotated[int, Option(min=1, max=1000, help=_FRAMES)] = 200,
+    game: options.Game = "scpa",
+    scenario: options.ScenarioName = None,
+    cells: options.Cells = None,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+) -> None:
+    """Draw an episode: cells by load, users by slice, and each slice's rate and regret."""
+    _check_target(out, overwrite)
+    from slice_env.envs.parallel import parallel_env
+    from slice_env.eval.match import Match
+    from slice_env.render.animation import as_gif, as_png
+    from slice_env.render.labels import counted
+    from slice_env.storage import write_whole
+
+    env = parallel_env(game, options.chosen_scenario(game, scenario, cells), regret=True)
+    policy = find_game(game).opponents if policy is None else policy
+    still, title = out.suffix.lower() == ".png", f"{game}, played by {policy}"
+    with progress_bars() as progress:
+        match = Match(env, [policy] * len(env.possible_agents))
+        scenes = _scenes(match, seed, 1 if still else frames, lambda at: progress("Playing", at))
+        if still:
+            write_whole(out, as_png(scenes[0], title))
+        else:
+            write_whole(out, as_gif(scenes, title, lambda at: progress("Drawing", at)))
+    steps = env.scenario.steps
+    if json:
+        print_json({"out": str(out), "frames": len(scenes), "steps": steps})
+    else:
+        say(f"Wrote {out}: {counted(len(scenes), 'frame')} of {counted(steps, 'step')}.")
+
+
+def _check_target(out: Path, overwrite: bool) -> None:
+    from slice_env.storage import check_folder
+
+    if out.suffix.lower() not in (".gif", ".png"):
+        raise InputError(f"--out is {out}, but must end in .gif, or in .png for the last step.")
+    if out.is_dir():
+        raise InputError(f"{out} is a folder, but the output must be a file.")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists. Choose another --out, or add --overwrite.")
+    check_folder(out.parent, overwrite=True)
+
+
+def _scenes(
+    match: "Match", seed: int, frames: int, progress: Callable[[float], None]
+) -> list["Scene"]:
+    from slice_env.render.scene import spaced_steps
+
+    steps, scenes = match.env.scenario.steps, []
+    kept = spaced_steps(steps, frames)
+    for core in match.steps(seed):
+        if core.clock in kept:
+            scenes.append(copy.deepcopy(core.scene(0)))
+        progress(core.clock / steps)
+    return scenes
