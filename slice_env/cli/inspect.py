@@ -1,11 +1,12 @@
 """`slice-env inspect`: what a file was understood to be, and what of it was skipped."""
 
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from slice_env.cli.terminal import complain, print_json, say
 
 if TYPE_CHECKING:
     from slice_env.files.survey import Survey
@@ -20,34 +21,34 @@ class FileKind(StrEnum):
     load = "load"
 
 
-def _reading(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Where the file is ambiguous")
-
-
-def _choosing(text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Which cells to take")
+def _option(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar)
 
 
 def inspect(
     file: Annotated[Path, typer.Argument(help="A file, or a folder with one trace for each user.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     draw: Annotated[Path | None, typer.Option(help="Draw it to a .png, .svg or .pdf.")] = None,
-    kind: Annotated[FileKind | None, _reading("What the file is.")] = None,
-    columns: Annotated[str | None, _reading("Such as lat=Y,lon=3, or time,user,x,y.")] = None,
-    units: Annotated[str | None, _reading("Of x and y.", "metres|degrees")] = None,
-    date_order: Annotated[str | None, _reading("Of 01/02/2024.", "day-first|month-first")] = None,
-    time_unit: Annotated[str | None, _reading("Of numbers.", "ns|us|ms|s|min|h|d")] = None,
-    decimal: Annotated[str | None, _reading("The decimal mark.", "point|comma")] = None,
-    delimiter: Annotated[str | None, _reading("comma, semicolon, tab, space or |.")] = None,
-    encoding: Annotated[str | None, _reading("Such as cp1251.")] = None,
-    format: Annotated[str | None, _reading("Of a trace: table, bonnmotion, ns-2 or sumo.")] = None,
-    dimensions: Annotated[int | None, _reading("Of BonnMotion's waypoints.", "2|3")] = None,
-    max_gap_s: Annotated[float | None, _reading("A user is away in longer gaps.")] = None,
-    radio: Annotated[str | None, _choosing("Such as LTE,NR.")] = None,
-    operator: Annotated[str | None, _choosing("Names, or codes such as 310-260.")] = None,
-    box: Annotated[str | None, _choosing("In metres: x, y, x, y.", "S,W,N,E")] = None,
-    centre: Annotated[str | None, _choosing("Or x, y.", "LAT,LON", "--centre", "--center")] = None,
-    count: Annotated[int | None, _choosing("How many around the centre (57).")] = None,
+    kind: Annotated[FileKind | None, _option("What the file is.")] = None,
+    columns: Annotated[str | None, _option("Which is which: lat=Y,lon=3 or time,user,x,y.")] = None,
+    units: Annotated[str | None, _option("The unit of x and y.", "metres|degrees")] = None,
+    date_order: Annotated[str | None, _option("For 01/02/2024.", "day-first|month-first")] = None,
+    time_unit: Annotated[
+        str | None, _option("For times that are numbers.", "ns|us|ms|s|min|h|d")
+    ] = None,
+    decimal: Annotated[str | None, _option("The decimal mark.", "point|comma")] = None,
+    delimiter: Annotated[str | None, _option("comma, semicolon, tab, space or |.")] = None,
+    encoding: Annotated[str | None, _option("Such as cp1251.")] = None,
+    format: Annotated[str | None, _option("Of a trace: table, bonnmotion, ns-2 or sumo.")] = None,
+    dimensions: Annotated[int | None, _option("Of BonnMotion's waypoints.", "2|3")] = None,
+    max_gap_s: Annotated[float | None, _option("A user is away in longer gaps.")] = None,
+    radio: Annotated[str | None, _option("Take only such cells: LTE,NR.")] = None,
+    operator: Annotated[str | None, _option("Take only these: names, or 310-260.")] = None,
+    box: Annotated[str | None, _option("Take only cells in this box.", "S,W,N,E")] = None,
+    centre: Annotated[
+        str | None, _option("Take cells around here.", "LAT,LON", "--centre", "--center")
+    ] = None,
+    count: Annotated[int | None, _option("How many cells to take (57).")] = None,
 ) -> None:
     """Say what a cell map, a mobility trace or a load profile holds, and what was skipped."""
     given = {key: value for key, value in locals().items() if value is not None and key not in _OWN}
@@ -61,14 +62,11 @@ def inspect(
     if draw:
         draw_survey(found, draw)
     if as_json:
-        figures = {"kind": found.kind, **found.figures, "skipped": found.ledger.skipped_count}
-        typer.echo(json.dumps(figures))
+        print_json({"kind": found.kind, **found.figures, "skipped": found.ledger.skipped_count})
     else:
-        typer.echo(_description(found))
-    for remark in found.ledger.remarks():
-        typer.echo(remark, err=as_json)
-    if draw:
-        typer.echo(f"Drawn to {draw}.", err=as_json)
+        say(_description(found))
+    for remark in found.ledger.remarks() + ([f"Drawn to {draw}."] if draw else []):
+        (complain if as_json else say)(remark)
 
 
 def _description(found: "Survey") -> str:

@@ -7,8 +7,9 @@ import numpy as np
 from slice_env.arrays import Floats
 from slice_env.files.cell_rows import CellRows, read_cell_rows
 from slice_env.files.crowding import densest, nearest, sort_out, z_order
-from slice_env.files.geometry import Origin
+from slice_env.files.geometry import Origin, origin_at
 from slice_env.files.ledger import Ledger
+from slice_env.files.memory import remembered
 from slice_env.files.options import CellOptions
 from slice_env.files.source import AnyPath, Source
 
@@ -36,13 +37,18 @@ def read_cells(path: AnyPath, options: CellOptions | None = None) -> CellMap:
     Warns of rows that were skipped or merged.
     """
     options = options or CellOptions()
+    key = options.model_dump_json(include=set(CellOptions.model_fields))
+    cells = remembered(path, ("cells", key), lambda: _read(path, options))
+    cells.ledger.warn()
+    return cells
+
+
+def _read(path: AnyPath, options: CellOptions) -> CellMap:
     source = Source(path, options.encoding)
     ledger = Ledger(source.name)
     rows = read_cell_rows(source, options, ledger)
     ledger.merged = merge_repeats(rows)
-    cells = choose_cells(rows, options, ledger)
-    ledger.warn()
-    return cells
+    return choose_cells(rows, options, ledger)
 
 
 def merge_repeats(rows: CellRows) -> int:
@@ -70,7 +76,7 @@ def choose_cells(rows: CellRows, options: CellOptions, ledger: Ledger) -> CellMa
     if options.centre is None:
         origin = densest(x, y, rows.degrees, count)
     else:
-        origin = _given_centre(options.centre, rows.degrees, ledger)
+        origin = origin_at(options.centre, rows.degrees, ledger.name)
     chosen = nearest(x, y, origin, count)
     position_m = origin.project(x[chosen], y[chosen])
     distance_m = np.hypot(*position_m.T)
@@ -93,14 +99,3 @@ def choose_cells(rows: CellRows, options: CellOptions, ledger: Ledger) -> CellMa
         for name in ("azimuth", "power")
     )
     return CellMap(position_m, azimuth_deg, power_dbm, origin, ledger)
-
-
-def _given_centre(centre: tuple[float, ...], degrees: bool, ledger: Ledger) -> Origin:
-    if not degrees:
-        return Origin(centre[0], centre[1], False)
-    if abs(centre[0]) > 90 or abs(centre[1]) > 180:
-        raise ledger.error(
-            f"centre is {list(centre)}, but the map is in degrees, "
-            "so it must be [latitude, longitude]."
-        )
-    return Origin(centre[1], centre[0], True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from slice_env.arrays import Floats
+from slice_env.errors import InputError
 
 _EQUATOR_RADIUS_M = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -38,6 +39,18 @@ class Origin:
         flatten = Proj(proj="aeqd", lon_0=self.x, lat_0=self.y, ellps="WGS84")
         # pyproj would take an array of one for a number.
         return np.column_stack(flatten(np.append(x, self.x), np.append(y, self.y)))[:-1]
+
+
+def origin_at(centre: tuple[float, ...], degrees: bool, file: str) -> Origin:
+    """The origin that a user gave as [latitude, longitude] or [x, y]."""
+    if not degrees:
+        return Origin(centre[0], centre[1], False)
+    if abs(centre[0]) > 90 or abs(centre[1]) > 180:
+        raise InputError(
+            f"{file}: centre is {list(centre)}, but the file is in degrees, "
+            "so it must be [latitude, longitude]."
+        )
+    return Origin(centre[1], centre[0], True)
 
 
 def in_space(x: Floats, y: Floats, degrees: bool) -> Floats:

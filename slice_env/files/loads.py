@@ -12,6 +12,7 @@ from slice_env.files.columns import role_called
 from slice_env.files.dates import DAY_S
 from slice_env.files.layout import Sample, Schema, find_layout
 from slice_env.files.ledger import Ledger, counted
+from slice_env.files.memory import remembered
 from slice_env.files.options import LoadOptions
 from slice_env.files.source import AnyPath, Source
 from slice_env.files.table import read_table
@@ -91,7 +92,8 @@ def read_load(path: AnyPath, options: LoadOptions | None = None) -> LoadProfile:
     """The profile in a table of time and traffic. Warns of rows that were skipped or merged."""
     options = options or LoadOptions()
     source = Source(path, options.encoding)
-    profile = read_profile(source, options, Ledger(source.name))
+    key = "load", options.model_dump_json(include=set(LoadOptions.model_fields))
+    profile = remembered(path, key, lambda: read_profile(source, options, Ledger(source.name)))
     profile.ledger.warn()
     return profile
 

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from slice_env.files.columns import ROLES, role_called
 from slice_env.files.encoding import is_text_encoding
@@ -34,11 +34,18 @@ def _names(value: Any) -> Any:
     return [str(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def _one_point(point: tuple[float, ...]) -> tuple[float, ...]:
+    if len(point) != 2:
+        raise ValueError(f"is {list(point)}, but must be [latitude, longitude] or [x, y]")
+    return point
+
+
 _Keyword = BeforeValidator(_keyword)
 _Names = Annotated[tuple[str, ...], BeforeValidator(_names), Field(min_length=1)]
 _Coordinates = Annotated[
     tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], BeforeValidator(_listed)
 ]
+Point = Annotated[_Coordinates, AfterValidator(_one_point)]
 
 
 class TableOptions(Settings):
@@ -99,7 +106,7 @@ class CellOptions(PositionOptions):
     """Names, or network codes: "310-260", or 260 in any country."""
     box: _Coordinates | None = None
     """[south, west, north, east] in degrees, or [least x, least y, most x, most y] in metres."""
-    centre: _Coordinates | None = None
+    centre: Point | None = None
     """[latitude, longitude] in degrees, or [x, y] in metres. By default, the densest spot."""
     count: PositiveCount | None = None
     """How many cells to take around the centre. By default, 57."""
@@ -113,13 +120,6 @@ class CellOptions(PositionOptions):
                 "or [least x, least y, most x, most y] in metres"
             )
         return box
-
-    @field_validator("centre")
-    @classmethod
-    def _one_point(cls, centre: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if centre is not None and len(centre) != 2:
-            raise ValueError(f"is {list(centre)}, but must be [latitude, longitude] or [x, y]")
-        return centre
 
 
 class TraceOptions(PositionOptions, TimeOptions):

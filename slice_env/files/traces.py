@@ -9,6 +9,7 @@ from slice_env.arrays import Flags, Floats, Ints
 from slice_env.files.bonnmotion import is_bonnmotion, read_bonnmotion
 from slice_env.files.geometry import Origin, middle
 from slice_env.files.ledger import Ledger, counted
+from slice_env.files.memory import remembered
 from slice_env.files.ns2 import is_ns2, read_ns2
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import unclear_units
@@ -19,7 +20,7 @@ from slice_env.files.trace_rows import TraceRows
 from slice_env.files.trace_tables import is_geolife, trace_layout, user_files
 from slice_env.files.tracks import Tracks
 
-SLACK_S = 1e-6
+SLACK_S = 4e-7
 """Times this close are the same, so that rounding does not cost a user its first or last step."""
 
 
@@ -50,11 +51,16 @@ class Trace:
         """
         passed = np.add.reduceat(self.time_s <= time_s + SLACK_S, self.first[:-1], dtype=np.int64)
         here = self.first[:-1] + np.maximum(passed - 1, 0)
-        there = here + self.onward[here]
-        since_s, span_s = time_s - self.time_s[here], self.time_s[there] - self.time_s[here]
-        part = (since_s / np.maximum(span_s, SLACK_S)).clip(0, 1)[:, None]
-        position_m = (1 - part) * self.position_m[here] + part * self.position_m[there]
-        return position_m, (passed > 0) & (self.onward[here] | (since_s <= SLACK_S))
+        lingers = self.onward[here] | (time_s <= self.time_s[here] + SLACK_S)
+        return positions_after(self, here, time_s), (passed > 0) & lingers
+
+
+def positions_after(trace: Trace, here: Ints, time_s: Floats | float) -> Floats:
+    """Where users are at `time_s`, whose latest waypoints are `here`."""
+    there = here + trace.onward[here]
+    since_s, span_s = time_s - trace.time_s[here], trace.time_s[there] - trace.time_s[here]
+    part = (since_s / np.maximum(span_s, SLACK_S)).clip(0, 1)[:, None]
+    return (1 - part) * trace.position_m[here] + part * trace.position_m[there]
 
 
 def read_trace(
@@ -65,8 +71,9 @@ def read_trace(
     Without an origin in the trace's own units, the middle of the trace is at (0, 0).
     Warns of rows that were skipped or merged.
     """
-    ledger = Ledger(printable(str(path)))
-    tracks = read_tracks(path, options or TraceOptions(), ledger)
+    options, ledger = options or TraceOptions(), Ledger(printable(str(path)))
+    key = "trace", options.model_dump_json(include=set(TraceOptions.model_fields))
+    tracks, ledger = remembered(path, key, lambda: (read_tracks(path, options, ledger), ledger))
     if origin is not None and origin.degrees != tracks.degrees:
         ledger.assume(
             "Only one of the trace and the map is in degrees, so the trace is centred on the map."

@@ -12,9 +12,9 @@ from slice_env.arrays import Floats
 from slice_env.errors import InputError
 from slice_env.files import CellMap, LoadProfile, Trace
 from slice_env.files.survey import Survey
+from slice_env.render.style import colour_of, house_style
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_BLUE, _RED = colour_of(0), colour_of(3)
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_USERS = 300
 _MOST_POINTS = 2000
@@ -25,8 +25,17 @@ def check_picture(path: Path) -> None:
         raise InputError(f"{path}: a picture's name must end in one of {', '.join(_FORMATS)}.")
 
 
-def draw_survey(found: Survey, path: Path) -> Figure:
-    check_picture(path)
+def draw_survey(found: Survey, path: Path) -> None:
+    with house_style():
+        figure = _figure(found)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            figure.savefig(path, dpi=130)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+
+
+def _figure(found: Survey) -> Figure:
     figure = Figure(figsize=(11, 5.2), layout="constrained")
     figure.suptitle(found.headline[0].upper() + found.headline[1:])
     if isinstance(found.content, LoadProfile):
@@ -39,11 +48,6 @@ def draw_survey(found: Survey, path: Path) -> Figure:
         left, right = figure.subplots(1, 2)
         _draw_whole_map(left, found.everywhere, found.content)
         _draw_cells(right, found.content)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
     return figure
 
 
@@ -54,8 +58,8 @@ def _as_map(axes: Axes, title: str) -> None:
 
 def _draw_whole_map(axes: Axes, everywhere: Floats, cells: CellMap) -> None:
     origin, size = cells.origin, 4 if len(everywhere) < 3000 else 1
-    axes.plot(*everywhere.T, ".", color=_COLOURS[0], markersize=size, label="Cell", rasterized=True)
-    axes.plot(origin.x, origin.y, "P", color=_COLOURS[1], mec="white", ms=11, label="Centre")
+    axes.plot(*everywhere.T, ".", color=_BLUE, markersize=size, label="Cell", rasterized=True)
+    axes.plot(origin.x, origin.y, "P", color=_RED, mec="white", ms=11, label="Centre")
     axes.set(xlabel="x (m)", ylabel="y (m)", title="The whole file")
     if origin.degrees:
         axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
@@ -67,14 +71,14 @@ def _draw_whole_map(axes: Axes, everywhere: Floats, cells: CellMap) -> None:
 
 
 def _draw_cells(axes: Axes, cells: CellMap) -> None:
-    axes.plot(*cells.position_m.T, "^", color=_COLOURS[0], markersize=6, label="Cell")
+    axes.plot(*cells.position_m.T, "^", color=_BLUE, markersize=6, label="Cell")
     aimed = ~np.isnan(cells.azimuth_deg)
     if aimed.any():
         angle, foot = np.radians(cells.azimuth_deg[aimed]), cells.position_m[aimed]
         length_m = 0.04 * max(np.ptp(cells.position_m, axis=0).max(), 100)
         tip = foot + length_m * np.column_stack([np.sin(angle), np.cos(angle)])
         beams = list(np.stack([foot, tip], axis=1))
-        axes.add_collection(LineCollection(beams, colors=_COLOURS[1], label="Azimuth"))
+        axes.add_collection(LineCollection(beams, colors=_RED, label="Azimuth"))
         axes.autoscale()
         axes.legend(loc="upper right")
     _as_map(axes, f"Taken for a scenario: {len(aimed):,}")
@@ -89,7 +93,7 @@ def _draw_paths(axes: Axes, trace: Trace) -> None:
         away = np.cumsum(~trace.onward[points])[kept[1:] - 1 - points[0]]
         breaks = np.flatnonzero(np.diff(away, prepend=0)) + 1
         path = np.insert(trace.position_m[kept], breaks, np.nan, axis=0)
-        axes.plot(*path.T, "o-", color=_COLOURS[at % len(_COLOURS)], lw=1, ms=4, markevery=[0])
+        axes.plot(*path.T, "o-", color=colour_of(at), lw=1, ms=4, markevery=[0])
     some = f" of {len(shown)} users" if len(shown) < users else ""
     _as_map(axes, f"Paths{some}, each from its dot")
 
@@ -100,7 +104,7 @@ def _draw_presence(axes: Axes, trace: Trace) -> None:
     time_s = np.linspace(0, trace.duration_s, _MOST_POINTS)
     present = np.searchsorted(came_s, time_s, "right") - np.searchsorted(left_s, time_s - 1e-6)
     unit, unit_s = ("s", 1) if trace.duration_s < 7200 else ("h", 3600)
-    axes.plot(time_s / unit_s, present, color=_COLOURS[0], drawstyle="steps-post")
+    axes.plot(time_s / unit_s, present, color=_BLUE, drawstyle="steps-post")
     axes.set(xlabel=f"Time ({unit})", ylabel="Users", title="Users present")
     axes.set_ylim(0, 1.1 * max(present.max(), 1))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -109,8 +113,8 @@ def _draw_presence(axes: Axes, trace: Trace) -> None:
 def _draw_load(axes: Axes, load: LoadProfile) -> None:
     hours = load.time_s / 3600
     marker = "o" if len(hours) <= 400 else ""
-    axes.plot(hours, load.traffic, color=_COLOURS[0], marker=marker, ms=4, label="Traffic")
-    axes.axhline(load.traffic.mean(), color=_COLOURS[1], linestyle="--", label="Mean of samples")
+    axes.plot(hours, load.traffic, color=_BLUE, marker=marker, ms=4, label="Traffic")
+    axes.axhline(load.traffic.mean(), color=_RED, linestyle="--", label="Mean of samples")
     axes.set(xlabel="Time from the first midnight (h)", ylabel="Traffic (the file's unit)")
     axes.set_ylim(bottom=0)
     axes.legend(loc="upper left")

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -10,39 +11,53 @@ from slice_env.compiled import Arguments, kernel
 from slice_env.scenario import Scenario
 from slice_env.scenario.slices import SliceSettings
 from slice_env.world.chance import Branch, branch, pick, poisson, uniform
+from slice_env.world.demand import Demand
 from slice_env.world.users import Users
 
 _DOWNLOAD_S = 60.0  # How long a download takes is up to the slices, so room is made for this.
 _RULES = np.dtype([("users", int), ("slots", int), ("holding_s", float), ("priorities", int)])
 
 
-def slots_needed(slice_: SliceSettings, scenario: Scenario) -> int:
-    """Room for a slice's first users, and for six standard deviations above the mean of others."""
+def slots_needed(slice_: SliceSettings, scenario: Scenario, peak: float = 1.0) -> int:
+    """Room for a slice's first users, and for six standard deviations above the mean of others.
+
+    Arrivals are taken at `peak` times their mean rate. A trace's users are not counted.
+    """
     if slice_.slots is not None:
         return slice_.slots
     stay_s = slice_.holding_s or (_DOWNLOAD_S if slice_.file_mbit else math.inf)
-    mean = slice_.arrivals_per_s * min(stay_s, scenario.steps * scenario.step_s)
-    mean = max(mean, slice_.arrivals_per_s * scenario.step_s)
-    return slice_.users + (math.ceil(mean + 6 * math.sqrt(mean)) + 4 if mean else 0)
+    stay_s = max(min(stay_s, scenario.steps * scenario.step_s), scenario.step_s)
+    mean = peak * slice_.arrivals_per_s * stay_s
+    return _first_users(slice_) + (math.ceil(mean + 6 * math.sqrt(mean)) + 4 if mean else 0)
+
+
+def _first_users(slice_: SliceSettings) -> int:
+    return 0 if isinstance(slice_.mobility, Path) else slice_.users
 
 
 class Traffic:
-    """Fills and frees the slots of `users`."""
+    """Fills and frees the slots of `users`, but for the slices that follow a trace."""
 
     def __init__(self, scenario: Scenario, users: Users) -> None:
         slices, (envs, _) = scenario.slices, users.active.shape
         self._users, self._names, self._step_s = users, scenario.names, scenario.step_s
+        self._demand = Demand(scenario)
         self._rules = np.array(
             [
-                (s.users, slots_needed(s, scenario), s.holding_s or np.inf, len(s.priorities))
-                for s in slices
+                (
+                    _first_users(s),
+                    slots_needed(s, scenario, peak),
+                    s.holding_s or np.inf,
+                    len(s.priorities),
+                )
+                for s, peak in zip(slices, self._demand.peak, strict=True)
             ],
             _RULES,
         )
         most = self._rules["priorities"].max()
         self._priorities = np.array([np.resize(s.priorities, most) for s in slices])
-        self._arrivals = np.array([s.arrivals_per_s * scenario.step_s for s in slices])
-        self._stay_s = np.zeros(users.active.shape)
+        self._arrivals = self._demand.expected(np.zeros(envs, np.uint64), 0)
+        self._stay_s = np.full(users.active.shape, np.inf)
         self._warned = False
         self.changes = any(s.arrivals_per_s or s.holding_s for s in slices)
         self.arrived = np.zeros((envs, len(slices)), np.int64)
@@ -57,8 +72,10 @@ class Traffic:
             if clock == 1:
                 users.fresh[first:last] = False
             return
+        if self._demand.varies:
+            self._arrivals[first:last] = self._demand.expected(keys[first:last], clock)
         state: Arguments = users.active, users.fresh, users.key, users.priority, self._stay_s
-        rules = self._rules, self._priorities, self._arrivals, self._step_s
+        rules: Arguments = self._rules, self._priorities, self._arrivals, self._step_s
         _turn_over(keys, first, last, clock, *rules, *state, self.arrived, self.overflow)
 
     def warn_of_overflow(self) -> None:
@@ -103,7 +120,7 @@ def _turn_over(
                 count = rule.users
             else:
                 stream = branch(branch(keys[env], Branch.ARRIVALS.value), slice_)
-                count = poisson(branch(stream, clock), arrivals[slice_])
+                count = poisson(branch(stream, clock), arrivals[env, slice_])
             family = branch(branch(keys[env], Branch.USERS.value), slice_)
             serial, end = arrived[env, slice_], arrived[env, slice_] + count
             for user in range(slice_ * slots, slice_ * slots + rule.slots):

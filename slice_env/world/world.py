@@ -1,11 +1,15 @@
 """A batch of worlds, moved on together."""
 
+from pathlib import Path
 from typing import Protocol
 
-from slice_env.arrays import Keys
+from slice_env.arrays import Keys, Records
 from slice_env.scenario import Scenario
+from slice_env.world.demand import Demand
+from slice_env.world.itinerary import plan_itinerary
 from slice_env.world.layout import Layout
 from slice_env.world.radio import Radio
+from slice_env.world.replay import Replay
 from slice_env.world.traffic import Traffic, slots_needed
 from slice_env.world.users import Users
 from slice_env.world.waypoints import Waypoints
@@ -23,7 +27,21 @@ class Mover(Protocol):
 
 def slots_per_slice(scenario: Scenario) -> int:
     """Every slice gets as many slots as the largest needs."""
-    return max(1, *(slots_needed(slice_, scenario) for slice_ in scenario.slices))
+    return _slots(scenario, _itineraries(scenario))
+
+
+def _slots(scenario: Scenario, itineraries: dict[int, Records]) -> int:
+    peaks = zip(scenario.slices, Demand(scenario).peak, strict=True)
+    drawn = (slots_needed(slice_, scenario, peak) for slice_, peak in peaks)
+    return max(1, *drawn, *(int(seen["slot"].max()) + 1 for seen in itineraries.values()))
+
+
+def _itineraries(scenario: Scenario, layout: Layout | None = None) -> dict[int, Records]:
+    return {
+        index: plan_itinerary(slice_, scenario, layout or Layout.of(scenario.network))
+        for index, slice_ in enumerate(scenario.slices)
+        if isinstance(slice_.mobility, Path)
+    }
 
 
 class World:
@@ -31,11 +49,20 @@ class World:
 
     def __init__(self, scenario: Scenario, envs: int, candidates: int = 1) -> None:
         self.layout = Layout.of(scenario.network)
-        self.users = Users(envs, len(scenario.slices), slots_per_slice(scenario))
+        itineraries = _itineraries(scenario, self.layout)
+        self.users = Users(envs, len(scenario.slices), _slots(scenario, itineraries))
         self.traffic = Traffic(scenario, self.users)
         self.radio = Radio(scenario.radio, self.layout, self.users, candidates)
         self._movers: list[Mover] = [Waypoints(scenario, self.layout, self.users)]
-        self.turns_over = self.traffic.changes
+        if any(slice_.mobility == "slaw" for slice_ in scenario.slices):
+            from slice_env.world.slaw import Slaw
+
+            self._movers.append(Slaw(scenario, self.layout, self.users))
+        for index, itinerary in itineraries.items():
+            self._movers.append(
+                Replay(scenario, index, itinerary, self.users, self.traffic.arrived)
+            )
+        self.turns_over = self.traffic.changes or bool(itineraries)
         """Whether users come or go by themselves."""
         sent_away = any(slice_.file_mbit for slice_ in scenario.slices)
         self._changes = self.turns_over or sent_away or any(mover.moves for mover in self._movers)

@@ -1,0 +1,40 @@
+"""How many users each slice expects in a step, as load profiles make that rise and fall."""
+
+import numpy as np
+
+from slice_env.arrays import Floats, Keys
+from slice_env.files import read_load
+from slice_env.scenario import Scenario
+
+_HOUR_S = 3600.0
+
+
+class Demand:
+    def __init__(self, scenario: Scenario) -> None:
+        self._step_s, self._random = scenario.step_s, scenario.start_hour == "random"
+        self._mean = np.array([s.arrivals_per_s * scenario.step_s for s in scenario.slices])
+        self._profiles = {
+            index: read_load(load.file, load)
+            for index, slice_ in enumerate(scenario.slices)
+            if slice_.arrivals_per_s and (load := slice_.load or scenario.load)
+        }
+        profiles = self._profiles.values()
+        self._period_s = max((profile.period_s for profile in profiles), default=0.0)
+        self._start_s = min((profile.time_s[0] for profile in profiles), default=0.0)
+        if isinstance(scenario.start_hour, float):
+            self._start_s = scenario.start_hour * _HOUR_S
+        self.varies = bool(profiles)
+        self.peak = [1.0] * len(scenario.slices)
+        """For each slice, its highest rate of arrivals over its mean."""
+        for index, profile in self._profiles.items():
+            self.peak[index] = float(profile.level(profile.time_s).max())
+
+    def expected(self, keys: Keys, clock: int) -> Floats:
+        """(worlds, slices): the mean arrivals in the step that ends at `clock`."""
+        expected = np.tile(self._mean, (len(keys), 1))
+        middle_s = self._start_s + (clock - 0.5) * self._step_s
+        # An episode's key is uniform, and all else that is drawn from it is mixed anew.
+        offset_s = keys * (self._period_s * 2.0**-64) if self._random else 0.0
+        for index, profile in self._profiles.items():
+            expected[:, index] *= profile.level(middle_s + offset_s)
+        return expected

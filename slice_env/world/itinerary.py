@@ -1,0 +1,133 @@
+"""A slice's trace at the steps of an episode: who is in which slot, and where."""
+
+import heapq
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from slice_env.arrays import Records
+from slice_env.errors import InputError
+from slice_env.files import Trace, read_trace
+from slice_env.files.geometry import origin_at
+from slice_env.files.traces import SLACK_S, positions_after
+from slice_env.scenario import Scenario
+from slice_env.scenario.recorded import TraceSettings
+from slice_env.scenario.slices import SliceSettings
+from slice_env.world.layout import Layout, nearest_sites
+
+MOST_SIGHTINGS = 50_000_000
+_FAR_M = 20_000.0
+_NOTEWORTHY_PART = 0.2
+_SIGHTING = np.dtype(
+    [(name, np.int64) for name in ("step", "user", "slot")]
+    + [("x", float), ("y", float), ("fresh", bool)],
+    align=True,
+)
+"""One user at one step. It is fresh at the first step of each visit."""
+
+
+def plan_itinerary(slice_: SliceSettings, scenario: Scenario, layout: Layout) -> Records:
+    """The slice's sightings in order of step. A slot that is left goes to the next who comes."""
+    assert isinstance(slice_.mobility, Path)
+    settings, about = slice_.trace, f"{slice_.mobility}, the trace of slice {slice_.name!r}"
+    trace = _placed(slice_.mobility, settings, layout)
+    seen = _sightings(trace, settings.start_s, scenario, about)
+    seen = _within_reach(seen, settings.outside, layout, about)
+    seen = _chosen_users(seen, settings.skip_users, slice_.users, about)
+    left_s = trace.duration_s - settings.start_s
+    if left_s < (scenario.steps - 1) * scenario.step_s - SLACK_S:
+        _warn(
+            f"{about}, ends {left_s:,g} s into an episode of {scenario.steps * scenario.step_s:,g} "
+            "s, and its users then leave. Lower `steps` or `step_s` to stay within it."
+        )
+    _hand_out_slots(seen)
+    if slice_.slots is not None and slice_.slots < (needed := seen["slot"].max() + 1):
+        raise InputError(
+            f"{about}, has {needed} users at once, but slots is {slice_.slots}. "
+            "Leave that out, or take fewer with `users`."
+        )
+    return seen[np.argsort(seen["step"], kind="stable")]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=1)
+
+
+def _placed(path: Path, settings: TraceSettings, layout: Layout) -> Trace:
+    if settings.centre is None:
+        return read_trace(path, settings, layout.origin)
+    middle = read_trace(path, settings).origin
+    return read_trace(path, settings, origin_at(settings.centre, middle.degrees, str(path)))
+
+
+def _sightings(trace: Trace, start_s: float, scenario: Scenario, about: str) -> Records:
+    """Every user at every step at which it is there, in order of user and step."""
+    step_s, time_s = scenario.step_s, trace.time_s - start_s
+    first = np.ceil((time_s - SLACK_S) / step_s)
+    # A leg holds the steps before the next waypoint, and a last waypoint only one at its own time.
+    end = np.where(trace.onward, np.roll(first, -1), np.floor((time_s + SLACK_S) / step_s) + 1)
+    user = np.repeat(np.arange(len(trace.names)), np.diff(trace.first))
+    end[:-1] = np.where(np.diff(user) == 0, np.minimum(end[:-1], first[1:]), end[:-1])
+    first, end = (steps.clip(0, scenario.steps + 1).astype(np.int64) for steps in (first, end))
+    counts = end - first
+    if not 0 < counts.sum(dtype=float) <= MOST_SIGHTINGS:
+        raise InputError(
+            f"{about}, gives over {MOST_SIGHTINGS:,} positions in an episode. Lower `steps`."
+            if counts.any()
+            else f"{about}, lasts {trace.duration_s:,g} s and has no user at any step from "
+            f"{start_s:,g} s on. Change trace.start_s, `steps` or `step_s`."
+        )
+    here = np.repeat(np.arange(len(counts)), counts)
+    seen = np.zeros(len(here), _SIGHTING)
+    seen["user"] = user[here]
+    seen["step"] = np.arange(len(here)) + (end - counts.cumsum())[here]
+    seen["x"], seen["y"] = positions_after(trace, here, start_s + seen["step"] * step_s).T
+    return seen
+
+
+def _within_reach(seen: Records, outside: str, layout: Layout, about: str) -> Records:
+    points_m = np.column_stack([seen["x"], seen["y"]])
+    distance_m = nearest_sites(layout.site_m, points_m, 1)[0][:, 0]
+    covered = distance_m <= layout.coverage_m
+    mend = "Set the network's `centre` and `count` to meet it, or move it with trace.centre"
+    if distance_m.min() > _FAR_M or (outside == "leave" and not covered.any()):
+        raise InputError(
+            f"{about}, stays {distance_m.min() / 1000:,.1f} km or more from the cells. {mend}."
+        )
+    if outside == "leave":
+        return seen[covered]
+    if 1 - covered.mean() > _NOTEWORTHY_PART:
+        _warn(
+            f"{about}, has its users beyond coverage {1 - covered.mean():.0%} of the time, where "
+            f'their peak rate is low. {mend}, or set trace.outside = "leave".'
+        )
+    return seen
+
+
+def _chosen_users(seen: Records, skipped: int, wanted: int, about: str) -> Records:
+    """The `wanted` users after the `skipped`, or all of them if that is 0."""
+    users = np.unique(seen["user"])
+    chosen = users[skipped:][: wanted or None]
+    if not len(chosen):
+        raise InputError(f"{about}, has {len(users)} users in an episode. Lower trace.skip_users.")
+    if len(chosen) < wanted:
+        _warn(f"{about}, has {len(chosen)} users to give in an episode, though users is {wanted}.")
+    return seen[(seen["user"] >= chosen[0]) & (seen["user"] <= chosen[-1])]
+
+
+def _hand_out_slots(seen: Records) -> None:
+    """Give each visit the lowest slot that is free when it starts."""
+    seen["fresh"] = np.append(True, (np.diff(seen["user"]) != 0) | (np.diff(seen["step"]) != 1))
+    starts = np.flatnonzero(seen["fresh"])
+    lengths = np.diff(starts, append=len(seen))
+    came = seen["step"][starts]
+    slots = np.empty(len(starts), np.int64)
+    taken: list[tuple[int, int]] = []
+    free: list[int] = []
+    for visit in np.argsort(came, kind="stable"):
+        while taken and taken[0][0] <= came[visit]:
+            heapq.heappush(free, heapq.heappop(taken)[1])
+        slots[visit] = heapq.heappop(free) if free else len(taken)
+        heapq.heappush(taken, (came[visit] + lengths[visit], slots[visit]))
+    seen["slot"] = np.repeat(slots, lengths)
