@@ -47,7 +47,8 @@ def test_the_plan_keeps_its_terms_and_beats_scheduling_slot_by_slot(seed, capfd)
     plan = negotiate(cell, rate)
     assert_terms_are_kept(cell, plan.outcome.allocation, plan.share, plan.deviation, 1e-6)
     myopic = schedule(cell, rate, plan.share * (1 - 1e-6), np.zeros(cell.tenants))
-    assert plan.lower_bound <= plan.outcome.gap.sum() <= myopic.gap.sum() * 1.001 + 1e-4
+    assert plan.lower_bound <= plan.outcome.gap.sum() <= myopic.gap.sum() / 0.99 + 1e-4
+    assert plan.lower_bound >= 0.99 * plan.outcome.gap.sum() - 1e-3
     assert capfd.readouterr().out == ""
 
 
@@ -69,7 +70,7 @@ def test_a_search_that_finds_nothing_falls_back_on_the_relaxation(monkeypatch):
 
     monkeypatch.setattr(scipy.optimize, "milp", fruitless)
     cell, rate = knapsack()
-    plan = negotiate(cell, rate)
+    plan = negotiate(cell, rate, tolerance=0)
     assert not plan.outcome.exact
     assert plan.lower_bound < plan.outcome.gap.sum() < 1.1 * plan.lower_bound
     assert_terms_are_kept(cell, plan.outcome.allocation, plan.share, plan.deviation, 1e-6)

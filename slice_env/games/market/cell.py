@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import Floats, Ints
+from slice_env.arrays import Flags, Floats, Ints
 from slice_env.compiled import kernel
 from slice_env.errors import InputError
 from slice_env.games.checks import checked
@@ -69,6 +69,15 @@ class Cell:
             float(checked("pressure_cost", pressure, ())),
         )
 
+    def money(self, last_gap: Floats) -> Floats:
+        """What pressure leaves of each budget in a window that follows `last_gap`."""
+        return np.maximum(self.budget - self.tariff.pressure * last_gap / self.window, 0.0)
+
+    def affordable(self, last_gap: Floats) -> Floats:
+        """The largest share that this money buys in full use."""
+        price, money = self.tariff.capital + self.tariff.operating, self.money(last_gap)
+        return np.minimum(money, price) / price if price else np.ones(money.shape)
+
     def check_rate(self, rate: ArrayLike) -> Floats:
         """A copy of `rate`, which must have a row for each slot and a column for each user."""
         array = checked("rate", rate, (None, self.users), high=1e6)
@@ -110,23 +119,23 @@ def grant(cell: Cell, share: ArrayLike, last_gap: ArrayLike | None = None) -> Fl
     the cell, all shrink by one factor. A deviation needs no cut: scheduling stops at the budget.
     """
     granted = checked("share", share, (cell.tenants,), high=1)
-    scale_back(granted, cell.window, cell.budget, cell.tariff, cell.check_gap(last_gap))
+    scale_back(granted, cell.affordable(cell.check_gap(last_gap)), np.zeros(cell.tenants, np.bool_))
     return granted
 
 
 @kernel
-def scale_back(
-    share: Floats, window: Ints, budget: Floats, tariff: Tariff, last_gap: Floats
-) -> None:
-    """`grant`, in place and unchecked."""
-    price, total = tariff.capital + tariff.operating, 0.0
+def scale_back(share: Floats, affordable: Floats, reserved: Flags) -> None:
+    """`grant`, in place and unchecked. Only shares that are not `reserved` shrink to fit."""
+    room, asked = 1.0, 0.0
     for owner in range(len(share)):
-        left = max(0.0, budget[owner] - pressure(tariff, last_gap[owner], window[owner]))
-        if share[owner] * price > left:
-            share[owner] = left / price
-        total += share[owner]
+        share[owner] = min(share[owner], affordable[owner])
+        if reserved[owner]:
+            room -= share[owner]
+        else:
+            asked += share[owner]
     for owner in range(len(share)):
-        share[owner] /= max(1.0, total)
+        if asked > max(0.0, room) and not reserved[owner]:
+            share[owner] *= max(0.0, room) / asked
 
 
 @kernel

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from slice_env.arrays import Floats, Ints
 from slice_env.games.checks import checked
 from slice_env.games.market import services
-from slice_env.games.market.cell import Cell, pressure
+from slice_env.games.market.cell import Cell
 from slice_env.games.market.interval import Outcome, outcome
 from slice_env.games.market.programme import Programme
 
@@ -33,7 +33,7 @@ def negotiate(
     rate: ArrayLike,
     *,
     last_gap: ArrayLike | None = None,
-    tolerance: float = 1e-3,
+    tolerance: float = 0.01,
     max_nodes: int = 200,
 ) -> Plan:
     """The terms and schedule of least total gap, given every slot's `rate`, shape (slots, users).
@@ -52,9 +52,8 @@ def negotiate(
     deviation = programme.variables(cell.tenants, high=1, cost=2 * _TIE_BREAK)
     programme.require((1, given), high=1)
     programme.require((1, share[None]), high=1)
-    for owner in range(cell.tenants):
+    for owner, money in enumerate(cell.money(gaps)):
         mine, window = cell.tenant == owner, int(cell.window[owner])
-        money = max(0.0, cell.budget[owner] - pressure(cell.tariff, gaps[owner], window))
         programme.require((cell.tariff.capital + cell.tariff.operating, share[owner]), high=money)
         for start in range(0, len(rates), window):
             part = np.s_[start : start + window, mine]

@@ -56,13 +56,16 @@ class Programme:
         coefficient, *place = entries[:, entries[0] != 0]
         matrix = csc_array((coefficient, np.array(place, np.int32)), (self._height, self._width))
         run = partial(milp, cost, constraints=(matrix, *np.hstack(self._bounds)))
-        # The relaxation is several times quicker, and is most often whole already.
-        relaxed = run(bounds=(0, high))
-        if np.all(whole * np.abs(relaxed.x - relaxed.x.round()) <= 1e-9):
-            return relaxed.x.clip(0, high), relaxed.fun, True
-        limits = {"mip_rel_gap": tolerance, "node_limit": max_nodes}
-        found = run(bounds=(0, high), integrality=whole, options=limits)
-        if found.x is not None:
-            return found.x.clip(0, high), found.mip_dual_bound, found.success
+        # The relaxation is most often whole already, or near enough, and a search takes far longer.
+        best = relaxed = run(bounds=(0, high))
         down = whole * np.floor(relaxed.x + 1e-9)
-        return run(bounds=(down, np.where(whole, down, high))).x.clip(0, high), relaxed.fun, False
+        if np.any(whole * relaxed.x > down + 1e-9):
+            best = run(bounds=(down, np.where(whole, down, high)))
+        bound, finished = relaxed.fun, best.fun - relaxed.fun <= tolerance * abs(best.fun)
+        if not finished:
+            limits = {"mip_rel_gap": tolerance, "node_limit": max_nodes}
+            found = run(bounds=(0, high), integrality=whole, options=limits)
+            if found.x is not None:
+                best = min(best, found, key=lambda result: result.fun)
+                bound, finished = found.mip_dual_bound, found.success
+        return best.x.clip(0, high), bound, bool(finished)

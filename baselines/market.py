@@ -1,0 +1,51 @@
+"""The baselines of `market`."""
+
+from slice_env.arrays import Singles
+from slice_env.baselines.common import Baseline, Random
+from slice_env.envs.market.core import to_action
+from slice_env.envs.parallel import ParallelSlicesEnv
+from slice_env.games.market import update_terms
+
+
+class TwoStep(Baseline):
+    """The paper's Algorithm 1: moves its terms towards the best ones for the interval before."""
+
+    sees_state = True
+
+    def act(self, observation: Singles) -> Singles:
+        if self.core.clock == 0:
+            return to_action(self.core.share[self.index], 0.0)
+        return self.core.once_a_step("two-step", self._updated)[self.index].copy()
+
+    def _updated(self) -> Singles:
+        last = dict(zip(self.core.info_keys, self.core.info[0].T, strict=True))
+        plan = self.core.review()
+        return to_action(*update_terms(last["share"], last["deviation"], last["gap"], plan))
+
+
+class Oracle(Baseline):
+    """Asks for the best terms for the coming interval. If all do, they get its best schedule."""
+
+    sees_state = True
+
+    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
+        super().__init__(env, agent)
+        self.core.foresees[self.index] = True
+
+    def act(self, observation: Singles) -> Singles:
+        plan = self.core.plan()
+        return to_action(plan.share[self.index], plan.deviation[self.index])
+
+
+class Static(Baseline):
+    """Owns its share of every slot, whatever the others ask for."""
+
+    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
+        super().__init__(env, agent)
+        self.core.isolated[self.index] = True
+
+    def act(self, observation: Singles) -> Singles:
+        return to_action(self.core.share[self.index], 0.0)
+
+
+BASELINES = {"two-step": TwoStep, "oracle": Oracle, "static": Static, "random": Random}

@@ -1,0 +1,185 @@
+"""The batched core of `congestion`."""
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from slice_env.arrays import Floats, Singles
+from slice_env.compiled import Arguments
+from slice_env.envs.congestion import kernels
+from slice_env.envs.congestion.heads import MOST_HEADS, capacities
+from slice_env.envs.congestion.kernels import CONGESTION, COST, DEMAND, PROFIT, SPENDING
+from slice_env.envs.core import Tally
+from slice_env.envs.memory import require_memory
+from slice_env.envs.observation import ObservationLayout
+from slice_env.envs.priced import PricedCore, usual_users
+from slice_env.errors import InputError
+from slice_env.games import congestion
+from slice_env.render.scene import Scene
+from slice_env.scenario import Scenario
+from slice_env.world.layout import Layout, most_cells
+
+OWNER = "owner"
+_DEMAND, _PRICES, _WEIGHTS = range(3)  # Random streams.
+_FARTHEST = 4.0  # Standard deviations. Normal numbers are cut there, so that spaces have bounds.
+_BYTES_PER_ROW = 80
+
+
+class CongestionCore(PricedCore):
+    game = "congestion"
+    info_keys = kernels.INFO_KEYS
+
+    def __init__(self, scenario: Scenario, envs: int) -> None:
+        super().__init__(scenario, envs)
+        self.settings, self.slices = scenario.congestion, len(scenario.slices)
+        self.has_owner = self.settings.pricing == "owner"
+        _refuse_what_cannot_work(scenario, envs)
+        self.agents += (OWNER,) * self.has_owner
+        self.heads = Layout.of(scenario.network)
+        self.capacity, cells = capacities(self.heads, self.settings), self.heads.cells
+        self.mean_demand = np.array([usual_users(slice_) for slice_ in scenario.slices], float)
+        self._given_weight = np.array([slice_.price_weight for slice_ in scenario.slices], float)
+        self._usual_demand = self.mean_demand.sum() or 1.0
+        self.usual_congestion = self._usual_demand / self.capacity.sum()
+        """What the mean demand causes if it follows capacity. It is the unit of observed costs."""
+        self._mean_capacity = self.capacity.mean()
+        self.action_space = Box(-1.0, 1.0, (cells,), np.float32)
+        self.layout = self._observation_layout()
+
+        self.demand, self.price_weight, self._swing = np.zeros((3, envs, self.slices))
+        self.price, self.load = np.zeros((2, envs, cells))
+        self.users = np.zeros((envs, self.slices, cells))
+        """From the latest step, like `load`. Demand and prices are those of the coming one."""
+        self._sums = np.zeros((envs, len(self.agents), len(self.info_keys)))
+        self._felt = np.zeros((envs, len(self.agents)))  # Congestion, summed over users and steps.
+
+    def begin(self, first: int, last: int) -> None:
+        part, drawn = slice(first, last), self.draw(first, last, _WEIGHTS, self.slices)
+        drawn *= self.settings.max_price_weight
+        self.price_weight[part] = np.where(np.isnan(self._given_weight), drawn, self._given_weight)
+        self.price[part] = self._first_prices(first, last)
+        self._move_demand(first, last, memory=0.0)
+        self.users[part] = self.demand[part, :, None] * (self.capacity / self.capacity.sum())
+        self.load[part] = self.users[part].sum(axis=1)
+        self._sums[part] = self._felt[part] = 0.0
+
+    def play(self, first: int, last: int, action: Singles) -> None:
+        part, settings = slice(first, last), self.settings
+        price, load, info = self.price[part], self.load[part], self.info[part]
+        if self.has_owner:
+            price[:] = self._owners_prices(action[part, -1])
+        previous_load = load.copy()
+        kernels.play(action[part], self.users[part], load, info, *self._game(part))
+        info[..., PROFIT] = congestion.profit(price, load, settings.cost_per_user)[:, None]
+        self.reward[part] -= (
+            info[..., COST] * self.slices / (self._usual_demand * self.usual_congestion)
+        )
+        if self.regret is not None:
+            kernels.fill_regret(self.users[part], self.regret[part], *self._game(part))
+        if self.has_owner:
+            self._pay_owner(part)
+        self._sums[part] += info
+        self._felt[part] += info[..., CONGESTION] * info[..., DEMAND]
+        if settings.pricing == "adaptive":
+            rule = settings.price_step, settings.cost_per_user
+            price[:] = congestion.adaptive_prices(price, load, previous_load, *rule)
+        self._move_demand(first, last, settings.demand_memory)
+
+    def observe(self, first: int, last: int, observation: Singles) -> None:
+        part = slice(first, last)
+        played = self.users[part], self.load[part]
+        units = self._mean_capacity, self.settings.mean_price, self.usual_congestion
+        kernels.observe(observation[part], *played, *units, *self._game(part))
+
+    def cluster(self, env: int = 0) -> congestion.Cluster:
+        """The game of the coming step, at the prices that the slices see."""
+        return congestion.Cluster(*self._game(env))
+
+    def tallies(self, env: int) -> dict[str, Tally]:
+        sums = self._sums[env].copy()
+        return {
+            "congestion": (self._felt[env].copy(), sums[:, DEMAND]),
+            "price": (sums[:, SPENDING], sums[:, DEMAND]),
+            "profit": (sums[:, PROFIT], np.full(len(sums), float(self.clock))),
+        }
+
+    def scene(self, env: int) -> Scene:
+        info = self.info[env]
+        cost = info[:, COST] / np.where(info[:, DEMAND] > 0, info[:, DEMAND], np.nan)
+        panels = {"cost per user": cost} | self.regret_panel(env)
+        heads = self.heads.cell_m, self.heads.azimuth_deg, self.load[env] / self.capacity
+        nobody = np.zeros((0, 2)), np.zeros(0, np.int64)
+        return Scene(self.clock, self.agents, *heads, "users over capacity", *nobody, panels)
+
+    def _game(self, part: int | slice) -> Arguments:
+        return self.demand[part], self.capacity, self.price[part], self.price_weight[part]
+
+    def _normal(self, first: int, last: int, stream: int, count: int) -> Floats:
+        pairs = self.draw(first, last, stream, 2 * count)
+        return np.sqrt(-2 * np.log(pairs[:, :count])) * np.cos(2 * np.pi * pairs[:, count:])
+
+    def _move_demand(self, first: int, last: int, memory: float) -> None:
+        swing, spread = self._swing[first:last], self.settings.demand_variation
+        swing *= memory
+        swing += (1 - memory**2) ** 0.5 * self._normal(first, last, _DEMAND, self.slices)
+        exponent = spread * np.minimum(swing, _FARTHEST) - spread**2 / 2
+        self.demand[first:last] = self.mean_demand * np.exp(exponent)
+
+    def _first_prices(self, first: int, last: int) -> Floats:
+        settings = self.settings
+        rule = self.capacity, settings.mean_price, settings.cost_per_user
+        if settings.pricing == "weighted":
+            return congestion.weighted_prices(*rule)
+        if settings.pricing != "drawn":
+            return congestion.uniform_prices(*rule)
+        swing = np.minimum(self._normal(first, last, _PRICES, len(self.capacity)), _FARTHEST)
+        price = settings.mean_price * (1 + settings.price_variation * swing)
+        return np.maximum(price, settings.cost_per_user)
+
+    def _owners_prices(self, action: Singles) -> Floats:
+        mean, cap = self.settings.mean_price, self.settings.price_cap
+        return np.interp(action, [-1, 0, 1], [self.settings.cost_per_user, mean, cap * mean])
+
+    def _pay_owner(self, part: slice) -> None:
+        """Whatever the slices do in this step, the owner's best response is the highest price."""
+        settings, profit = self.settings, self.info[part, -1, PROFIT]
+        self.reward[part, -1] = profit / (settings.mean_price * self._usual_demand)
+        if self.regret is not None:
+            cap = np.array(settings.price_cap * settings.mean_price)
+            most = congestion.profit(cap, self.load[part], settings.cost_per_user)
+            self.regret[part, -1] = np.maximum(most - profit, 0) / np.where(most > 0, most, 1)
+
+    def _observation_layout(self) -> ObservationLayout:
+        settings, capacity = self.settings, self.capacity
+        demand = self.mean_demand * np.exp(_FARTHEST * settings.demand_variation)
+        price = max(settings.price_cap, 1 + _FARTHEST * settings.price_variation)
+        if settings.pricing == "adaptive":
+            price = 1 + settings.price_step * demand.sum() / settings.mean_price
+        weight = np.fmax.reduce(self._given_weight, initial=settings.max_price_weight)
+        weight *= settings.mean_price
+        crowd = demand / (capacity.min() * self.usual_congestion)
+        columns = capacity.max() / capacity.mean(), price, crowd.sum(), crowd.max()
+        values = demand.max() / self._usual_demand, weight / self.usual_congestion, 1
+
+        def bounds(names: tuple[str, ...], highest: Arguments) -> dict[str, tuple[float, float]]:
+            # The margin is for rounding.
+            return {
+                name: (0, max(1, 1.001 * most)) for name, most in zip(names, highest, strict=True)
+            }
+
+        return ObservationLayout(
+            len(capacity), bounds(kernels.COLUMNS, columns), bounds(kernels.VALUES, values)
+        )
+
+
+def _refuse_what_cannot_work(scenario: Scenario, envs: int) -> None:
+    slices, cells = len(scenario.slices), most_cells(scenario.network)
+    cells = min(cells, scenario.network.count or cells)
+    if scenario.congestion.pricing == "owner" and OWNER in scenario.names:
+        raise InputError(f"A slice is called {OWNER!r}, like the agent who sets prices. Rename it.")
+    if cells > MOST_HEADS:
+        raise InputError(
+            f"The network has {cells:,} cells, but congestion takes up to {MOST_HEADS:,}. "
+            "Lower network.rings or network.count."
+        )
+    what = f"{envs:,} × {slices:,} slices on {cells:,} cells"
+    require_memory(envs * (slices + 1) * cells * _BYTES_PER_ROW, what)

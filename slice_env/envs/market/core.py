@@ -1,0 +1,209 @@
+"""The batched core of `market`."""
+
+from itertools import product
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from slice_env.arrays import Floats, Singles
+from slice_env.envs.core import Tally
+from slice_env.envs.market.tenants import cells_by_step
+from slice_env.envs.memory import require_memory
+from slice_env.envs.observation import ObservationLayout
+from slice_env.envs.priced import PricedCore
+from slice_env.games.market import SERVICES, Cell, Outcome, Plan, channel_priority, negotiate
+from slice_env.games.market.cell import scale_back
+from slice_env.games.market.channel import faded_rate
+from slice_env.games.market.interval import play
+from slice_env.render.scene import Scene
+from slice_env.scenario import Scenario
+
+_PLACES, _FADING = range(2)  # Random streams.
+_NEAREST_M = 10.0
+_BYTES_PER_RATE = 64
+_INFO_KEYS = ("gap", "cost", "share", "deviation", "used", "exact")
+_GAP, _COST, _SHARE, _DEVIATION, _USED, _EXACT = range(len(_INFO_KEYS))
+_VALUES = ("share", "deviation", "used", "rival_share", "rival_used", "window", "affordable", "gap")
+# What regret tries: these multiples of an equal share, the tenant's own, and the whole cell.
+_TRIED_SHARES, _TRIED_DEVIATIONS = (0.0, 0.5, 1.0, 1.5), (0.0, 0.1, 1.0)
+
+
+def to_action(share: ArrayLike, deviation: ArrayLike) -> Singles:
+    """The action that asks for these terms, on a last axis of its own."""
+    return (2 * np.stack([share, deviation], axis=-1) - 1).clip(-1, 1).astype(np.float32)
+
+
+class MarketCore(PricedCore):
+    game = "market"
+    info_keys = _INFO_KEYS
+    regret_is_exact = False
+
+    def __init__(self, scenario: Scenario, envs: int) -> None:
+        super().__init__(scenario, envs)
+        self.settings, self._cells = scenario.market, cells_by_step(scenario)
+        cell, slots = self.cell(0), self.settings.interval_slots
+        what = f"{envs:,} × {slots:,} slots of {cell.users:,} users"
+        require_memory(envs * slots * cell.users * _BYTES_PER_RATE, what)
+        self._row = np.arange(cell.users) - np.searchsorted(cell.tenant, cell.tenant)
+        self.action_space = Box(-1.0, 1.0, (2,), np.float32)
+        self.layout = self._observation_layout()
+
+        self.isolated = np.zeros(cell.tenants, np.bool_)
+        """Tenants that own their share of the cell, as in static slicing, and trade nothing."""
+        self.foresees = np.zeros(cell.tenants, np.bool_)
+        """If all tenants do, and ask for the terms of `plan`, its schedule replaces P1's."""
+        self.position_m = np.zeros((envs, cell.users, 2))
+        self.mean_sinr, self.utility = np.zeros((2, envs, cell.users))
+        self.rate, self._priority = np.ones((2, envs, slots, cell.users))
+        """Of the coming interval."""
+        self.last_rate, self.allocation = np.zeros((2, envs, slots, cell.users))
+        """Of the latest interval."""
+        self.last_gap, self._opening_gap = np.zeros((2, envs, cell.tenants))
+        self._sums = np.zeros((envs, cell.tenants, len(_INFO_KEYS)))
+        self._plans: dict[int, Plan] = {}
+
+    def cell(self, step: int) -> Cell:
+        """The tenants and their services once `step` steps have been played."""
+        return self._cells[max(start for start in self._cells if start <= step)]
+
+    def plan(self, env: int = 0) -> Plan:
+        """P2 on the coming interval, whose rates no tenant can know."""
+        if env not in self._plans:
+            cell = self.cell(self.clock)
+            self._plans[env] = negotiate(cell, self.rate[env], last_gap=self.last_gap[env])
+        return self._plans[env]
+
+    def review(self, env: int = 0) -> Plan:
+        """P2 on the latest interval."""
+        cell = self.cell(self.clock - 1)
+        return negotiate(cell, self.last_rate[env], last_gap=self._opening_gap[env])
+
+    def begin(self, first: int, last: int) -> None:
+        part, settings = slice(first, last), self.settings
+        area, turn = np.hsplit(self.draw(first, last, _PLACES, 2 * len(self._row)), 2)
+        distance_m, angle = np.maximum(settings.radius_m * area**0.5, _NEAREST_M), 2 * np.pi * turn
+        self.position_m[part] = np.stack(
+            [distance_m * np.cos(angle), distance_m * np.sin(angle)], -1
+        )
+        self.mean_sinr[part] = self._sinr_at(distance_m)
+        for array in (self.utility, self.allocation, self.last_gap, self._sums):
+            array[part] = 0.0
+        self._fade(first, last)
+
+    def play(self, first: int, last: int, action: Singles) -> None:
+        part, cell = slice(first, last), self.cell(self.clock - 1)
+        for env in range(first, last):
+            request = (action[env].T.astype(float).clip(-1, 1) + 1) / 2
+            planned = self._agreed_plan(env, action[env])
+            *terms, outcome = planned[:3] if planned else self._trade(env, cell, request)
+            self._record(env, terms, outcome)
+            if self.regret is not None and not planned:
+                self._bound_regret(env, cell, request, self.regret[env])
+            self._opening_gap[env], self.last_gap[env] = self.last_gap[env], outcome.last_gap
+        self._sums[part] += self.info[part]
+        self.last_rate[part] = self.rate[part]
+        self._fade(first, last)
+
+    def observe(self, first: int, last: int, observation: Singles) -> None:
+        part, cell = slice(first, last), self.cell(self.clock)
+        observation[part] = 0.0
+        table, values = self.layout.split(observation[part])
+        tenant, row, info = cell.tenant, self._row, self.info[part]
+        table[:, tenant, row, 0] = table[:, tenant, row, 1 + cell.service] = 1.0
+        table[:, tenant, row, -2] = self._median_rate(self.mean_sinr[part])
+        table[:, tenant, row, -1] = self.utility[part]
+        own = info[..., [_SHARE, _USED]]
+        values[..., :3] = info[..., _SHARE : _USED + 1]
+        values[..., 3:5] = np.maximum(own.sum(axis=1, keepdims=True) - own, 0)
+        values[..., 5] = cell.window / self.settings.interval_slots
+        values[..., 6] = cell.affordable(self.last_gap[part])
+        values[..., 7] = info[..., _GAP]
+
+    def tallies(self, env: int) -> dict[str, Tally]:
+        sums, steps = self._sums[env].copy(), np.full(len(self.agents), float(self.clock))
+        return {"gap": (sums[:, _GAP], steps), "cost": (sums[:, _COST], steps)}
+
+    def user_rates(self, env: int) -> Floats:
+        rate = np.full((len(self.agents), self.layout.rows), np.nan)
+        received = (self.allocation[env] * self.last_rate[env]).mean(axis=0)
+        rate[self.cell(0).tenant, self._row] = received * self.scenario.radio.bandwidth_mhz
+        return self.played(rate)
+
+    def scene(self, env: int) -> Scene:
+        gap, used = self.info[env, :, _GAP], self.info[env, :, _USED]
+        panels = {"gap": self.played(gap), "part of the cell": self.played(used)}
+        cell = np.zeros((1, 2)), np.full(1, np.nan), used.sum(keepdims=True), "part in use"
+        users = self.position_m[env].copy(), self.cell(0).tenant
+        return Scene(self.clock, self.agents, *cell, *users, panels | self.regret_panel(env))
+
+    def _trade(self, env: int, cell: Cell, request: Floats) -> tuple[Floats, Floats, Outcome]:
+        """The terms granted for `request`, of shape (2, tenants), and what comes of them."""
+        share = np.where(self.isolated, self.share, request[0])
+        deviation, gap = np.where(self.isolated, 0.0, request[1]), self.last_gap[env]
+        scale_back(share, cell.affordable(gap), self.isolated)
+        return (
+            share,
+            deviation,
+            play(cell, self.rate[env], self._priority[env], share, deviation, gap),
+        )
+
+    def _agreed_plan(self, env: int, action: Singles) -> Plan | None:
+        plan = self._plans.get(env)
+        if plan and self.foresees.all() and np.array_equal(action, to_action(*plan[:2])):
+            return plan
+        return None
+
+    def _reward(self, outcome: Outcome) -> Floats:
+        return -outcome.gap - self.settings.cost_weight * outcome.cost
+
+    def _record(self, env: int, terms: list[Floats], outcome: Outcome) -> None:
+        info = self.info[env].T
+        info[:_EXACT], info[_EXACT] = (
+            (outcome.gap, outcome.cost, *terms, outcome.used),
+            outcome.exact,
+        )
+        self.reward[env] = self._reward(outcome)
+        self.utility[env], self.allocation[env] = outcome.utility, outcome.allocation
+
+    def _bound_regret(self, env: int, cell: Cell, request: Floats, regret: Floats) -> None:
+        """What each tenant would have gained in this interval by the best of a few other terms."""
+        usual = {min(1.0, times / cell.tenants) for times in _TRIED_SHARES} | {1.0}
+        for owner in np.flatnonzero(~self.isolated):
+            other, best = request.copy(), self.reward[env, owner]
+            for terms in product(usual | {request[0, owner]}, _TRIED_DEVIATIONS):
+                other[:, owner] = terms
+                best = max(best, self._reward(self._trade(env, cell, other)[2])[owner])
+            regret[owner] = best - self.reward[env, owner]
+
+    def _fade(self, first: int, last: int) -> None:
+        """Draw the channels of the coming interval."""
+        part, settings = slice(first, last), self.settings
+        quantile = self.draw(first, last, _FADING, self.rate[0].size).reshape(self.rate[part].shape)
+        self.rate[part] = settings.capacity * faded_rate(self.mean_sinr[part, None], quantile)
+        if settings.channel_filter:
+            self._priority[part] = channel_priority(
+                quantile,
+                slope=settings.filter_slope,
+                midpoint=settings.filter_midpoint,
+                power=settings.filter_power,
+            )
+        for env in range(first, last):
+            self._plans.pop(env, None)
+
+    def _sinr_at(self, distance_m: ArrayLike) -> Floats:
+        settings = self.settings
+        at_one_metre = 10 ** ((settings.power_dbm - settings.noise_dbm) / 10)
+        return at_one_metre / np.power(distance_m, settings.path_loss_exponent)
+
+    def _median_rate(self, mean_sinr: Floats) -> Floats:
+        return self.settings.capacity * faded_rate(mean_sinr, np.array(0.5))
+
+    def _observation_layout(self) -> ObservationLayout:
+        rows = int(self._row.max(initial=0)) + 1
+        # No fade is 100 times the median, and no utility passes 1 by more than its rate.
+        best = 1 + float(self._median_rate(100 * self._sinr_at(_NEAREST_M)))
+        columns = dict.fromkeys(("active", *SERVICES), (0.0, 1.0))
+        columns |= {"peak_rate": (0, best), "utility": (-1, best)}
+        values = dict.fromkeys(_VALUES, (0.0, 1.0)) | {"gap": (0, 2 * rows)}
+        return ObservationLayout(rows, columns, values)
