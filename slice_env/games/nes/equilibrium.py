@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Flags, Floats, Ints
-from slice_env.compiled import kernel
+from slice_env.compiled import Arguments, kernel
 from slice_env.errors import InputError
 from slice_env.games.nes.market import Market
 from slice_env.games.nes.response import best_weights
@@ -51,12 +51,12 @@ def nash(
     order = np.concatenate(market.queues)
     start = np.searchsorted(market.slice[order], np.arange(market.slices + 1))
     columns = market.cell, market.peak_rate, market.priority, market.need, market.rank
-    game = market.share, market.alpha, start, *(column[order] for column in columns), market.cells
+    game: Arguments = market.share, market.alpha, start, *(column[order] for column in columns)
     current, chosen = market.weights(weight)[order], np.ones(market.users, bool)
 
     landmark = current.copy()
     for rounds in range(1, max_rounds + 1):
-        move = play_round(*game, float(stride), chosen, current)
+        move = play_round(*game, market.cells, float(stride), chosen, current)
         if move <= TOLERANCE or _distance(current, landmark) <= _RETURN * move:
             break
         if rounds.bit_count() == 1:  # Brent's method finds a cycle of any length with one landmark

@@ -6,23 +6,20 @@ import numpy as np
 
 from slice_env.arrays import Flags, Floats, Ints
 from slice_env.games.nes.market import Market
-from slice_env.games.nes.measures import priorities_among, rewards_among
-from slice_env.games.nes.response import split_fixed
+from slice_env.games.nes.measures import best_responses, priorities_among, rewards_among
 from slice_env.games.nes.selection import ROUNDING, select
 
 _MOST_STEPS = 20_000
 
 
 def static_rates(market: Market) -> Floats:
-    """Rates when each slice owns its share of every cell, serves whom it can and splits it best."""
-    fraction, rate = market.share / market.share.sum(), np.empty(market.users)
-    columns = market.cell, market.peak_rate, market.priority, market.need, market.rank
-    for index, own in enumerate(market.queues):
-        kept, got = np.empty(len(own), bool), np.empty(len(own))
-        rows = (column[own] for column in columns)
-        split_fixed(fraction[index], market.alpha[index], *rows, market.cells, kept, got)
-        rate[own] = got
-    return rate
+    """Rates when each slice owns its share of every cell, serves whom it can and splits it best.
+
+    That is its best response to rivals who bid nothing, in cells shrunk to its share.
+    """
+    peak_rate = market.peak_rate * (market.share / market.share.sum())[market.slice]
+    users = market.slice, market.cell, peak_rate, market.priority, market.min_rate, market.rank
+    return best_responses(Market(market.share, market.alpha, *users), np.zeros(market.users))[1]
 
 
 def social_optimum_rates(market: Market) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 
 from slice_env.arrays import Flags, Floats, Ints
 from slice_env.compiled import kernel
-from slice_env.games.nes.selection import ROUNDING, select, total_weight_needed
-from slice_env.games.scpa.allocation import add_load, split_cells
+from slice_env.games.nes.selection import ROUNDING, total_weight_needed
+from slice_env.games.scpa.allocation import add_load
 from slice_env.games.scpa.response import RESERVE, best_bids, value_cells
 
 
@@ -76,30 +76,3 @@ def _cap(share: float, weight: Floats) -> None:
     if spent > share:
         for user in range(len(weight)):
             weight[user] *= share / spent
-
-
-@kernel
-def split_fixed(
-    fraction: float,
-    alpha: float,
-    cell: Ints,
-    peak_rate: Floats,
-    priority: Floats,
-    need: Floats,
-    rank: Floats,
-    cells: int,
-    kept: Flags,
-    rate: Floats,
-) -> None:
-    """Fill `kept` and `rate` for a slice that owns `fraction` of every cell, as `select` sorts it.
-
-    That is the best response to no rivals at all, in cells shrunk to that fraction.
-    """
-    nobody, load, weight = np.zeros(cells), np.zeros(cells), np.zeros(len(cell))
-    scaled = np.empty(len(cell))
-    for user in range(len(cell)):
-        scaled[user] = need[user] / fraction
-    select(1.0, cell, scaled, rank, nobody, kept)
-    best_weights(1.0, alpha, cell, peak_rate, priority, scaled, kept, nobody, weight)
-    add_load(cell, weight, load)
-    split_cells(cell, peak_rate, weight, load, fraction, rate)

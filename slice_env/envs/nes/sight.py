@@ -1,0 +1,83 @@
+"""What a slice sees before it chooses: its own users, and the loads at their cells."""
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Ints, Singles
+from slice_env.envs.nes.settling import Crowd
+from slice_env.envs.observation import ObservationLayout
+from slice_env.world.link import MOST_EFFICIENCY
+
+_MOST_COMMITTED = 2.0
+
+
+def layout_of(slots: int, cells: int, alpha: Floats) -> ObservationLayout:
+    columns = {
+        "active": 1,
+        "cell": 1,
+        "peak_rate": MOST_EFFICIENCY,
+        "priority": slots,
+        "weight": 2 * slots,
+        "own_load": 2 * cells,
+        "rival_load": 2 * cells,
+        "fresh": 1,
+        "need": 2,
+        "cell_need": 2,
+    }
+    values = {
+        "share": 1,
+        "alpha": alpha.max(),
+        "users": slots / cells,
+        "committed": _MOST_COMMITTED,
+    }
+    bounds = ({name: (0, most) for name, most in part.items()} for part in (columns, values))
+    return ObservationLayout(slots, *bounds)
+
+
+def by_cell(cell: Ints, amount: Floats, cells: int) -> Floats:
+    """Sums of shape (envs, slices, cells), from arrays of shape (envs, slices, slots)."""
+    total = np.bincount(_places(cell, cells).ravel(), amount.ravel(), cell[..., 0].size * cells)
+    return total.astype(np.float64, copy=False).reshape(*cell.shape[:2], cells)
+
+
+def write_observation(
+    layout: ObservationLayout,
+    share: Floats,
+    alpha: Floats,
+    bandwidth_mhz: float,
+    cells: int,
+    isolated: Flags,
+    crowd: Crowd,
+    fresh: Flags,
+    weight: Floats,
+    observation: Singles,
+) -> None:
+    """Loads are the last weights, summed where their users are now."""
+    active, place = crowd.priority > 0, _places(crowd.cell, cells)
+    users, bid = active.sum(axis=2), by_cell(crowd.cell, weight, cells)
+    rivals = np.outer(~isolated, ~isolated) & ~np.eye(len(share), dtype=bool)
+    rival = np.einsum("sr,erc->esc", rivals.astype(float), bid)
+    held = by_cell(crowd.cell, crowd.need * ~fresh, cells)
+    needed = (rival * held / np.maximum(1 - held, 1e-30)).sum(axis=2)
+    seen = {
+        "active": active,
+        "cell": crowd.cell / cells,
+        "peak_rate": crowd.peak_rate / bandwidth_mhz,
+        "priority": crowd.priority * users[..., None],
+        "weight": weight * (users / share)[..., None],
+        "own_load": (bid * cells).take(place),
+        "rival_load": (rival * cells).take(place),
+        "fresh": fresh,
+        "need": crowd.need,
+        "cell_need": np.minimum(held, 2).take(place),
+        "share": share,
+        "alpha": alpha,
+        "users": users / cells,
+        "committed": np.minimum(needed / share, _MOST_COMMITTED),
+    }
+    for name, view in layout.unpack(observation).items():
+        view[...] = seen[name] * active if name in layout.columns else seen[name]
+
+
+def _places(cell: Ints, cells: int) -> Ints:
+    """Each slot's index into a flattened array of shape (envs, slices, cells)."""
+    return cell + cells * np.arange(cell[..., 0].size).reshape(*cell.shape[:2], 1)
