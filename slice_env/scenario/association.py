@@ -1,5 +1,6 @@
 """The settings of user association, pools and SLAW."""
 
+from collections import Counter
 from numbers import Integral
 from typing import Annotated, Any, Literal, Self
 
@@ -109,6 +110,12 @@ class AssociationKeys(Settings):
             raise ValueError(f"is {pools!r}, but must list pools. {suggest(pools, POOLINGS)}")
         if not isinstance(pools, list | tuple) or not all(map(_lists_cells, pools)):
             raise ValueError(f"is {pools!r:.60}, but must list cells like this: [[0, 1], [2]]")
+        listed = Counter(cell for pool in pools for cell in pool)
+        for cell in range(len(listed)):
+            if listed[cell] != 1:
+                raise ValueError(
+                    f"has cell {cell} in {listed[cell]} places, but must have each cell in one"
+                )
         return pools
 
     @model_validator(mode="after")

@@ -131,8 +131,9 @@ def test_edges_join_the_cells_of_one_site_and_of_its_six_neighbours():
     [
         ({"pools": "planed"}, "pools is 'planed', but must list pools. Did you mean planned"),
         ({"pools": [0, 1]}, r"pools is \[0, 1\], but must list cells like this"),
-        ({"pools": [[0, 21]]}, r"pools\[0\]\[1\] is 21, but there are 21 cells"),
-        ({"pools": [[0, 1], [1]]}, r"pools\[1\] has cell 1, which is already in pools\[0\]"),
+        ({"pools": [[*range(22)]]}, r"pools\[0\]\[21\] is 21, but there are 21 cells"),
+        ({"pools": [[0, 1], [1]]}, "city.toml: pools has cell 1 in 2 places"),
+        ({"pools": [[0], [-1, 2]]}, "city.toml: pools has cell 1 in 0 places"),
         ({"pools": [[0, 1]]}, "no pool for cell 2"),
         ({"max_pool": 3}, 'max_pool has no effect without pools = "planned"'),
     ],
