@@ -105,7 +105,7 @@ class Clock:
         values = block.numbers(role).clip(-1e30, 1e30)
         if form == "spreadsheet days":
             seconds = (values - _SERIAL_OF_1970) * DAY_S
-            seconds = seconds.round(0 if self.slow else 3)
+            seconds = seconds.round(0 if self.slow or _whole_seconds(values) else 3)
         else:
             seconds = values * SECONDS_IN[form]
         return np.column_stack([seconds, seconds])
@@ -158,12 +158,21 @@ class Clock:
             return True
         if self.slow:
             return bool(np.any(values % 1))
-        if np.ptp(values) < 30 and np.any(abs(values - values.round(3)) > 1e-8):
+        if np.ptp(values) > 30 or np.all(abs(values - values.round(3)) < 1e-8):
+            return False
+        such = f"such as {values[0]:.12g}"
+        if len(np.unique(values)) < 4 or not _whole_seconds(values):
             raise self.ledger.error(
-                f"times such as {values[0]:.12g} could be seconds or a spreadsheet's days. "
-                + SET_UNIT
+                f"times {such} could be seconds or a spreadsheet's days. {SET_UNIT}"
             )
-        return False
+        self.ledger.assume(
+            f"Times {such} are taken as a spreadsheet's days. If not, set time_unit."
+        )
+        return True
+
+
+def _whole_seconds(days: Floats) -> bool:
+    return not np.any(abs(days * DAY_S - np.round(days * DAY_S)) > 0.05)
 
 
 def _join_date_parts(block: Block) -> None:

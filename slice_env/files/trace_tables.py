@@ -64,7 +64,7 @@ def trace_layout(source: Source, options: TraceOptions) -> Layout:
 
 
 def _has_geolife_title(source: Source) -> bool:
-    return bool(re.search(r"(?i)wgs ?84\W++altitude is", source.head[:300]))
+    return bool(re.search(r"(?i)wgs\s?84\W++altitude\sis", source.head[:300]))
 
 
 def user_files(folder: Path, ledger: Ledger) -> list[tuple[str, Path]]:

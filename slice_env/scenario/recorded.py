@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from slice_env.files import LoadOptions, TraceOptions
+from slice_env.files.numbers import float_or_nan
 from slice_env.files.options import Point
 from slice_env.scenario.paths import ExistingPath
 from slice_env.settings import Count, Keyword, Number, Settings
@@ -73,9 +74,10 @@ class RecordedKeys(Settings):
     def _hour_or_random(cls, value: Any) -> Any:
         if isinstance(value, str) and value.strip().lower() == "random":
             return "random"
-        if value is not None and (type(value) not in (int, float) or not 0 <= value <= _MOST_HOURS):
+        hours = float_or_nan(str(value))
+        if value is not None and not 0 <= hours <= _MOST_HOURS:
             raise ValueError(f'is {value!r:.60}, but must be hours from 0 up, or "random"')
-        return value
+        return None if value is None else hours
 
     @model_validator(mode="after")
     def _load_takes_effect(self) -> Self:

@@ -26,9 +26,9 @@ class Replay:
 
     def move(self, keys: Keys, first: int, last: int, clock: int) -> None:
         users, (start, end) = self._users, self._steps.searchsorted((clock, clock + 1))
-        own: Arguments = self._itinerary[start:end], self._index, users.slots, self._priorities
+        own: Arguments = self._index, users.slots, self._priorities, self._arrived
         state: Arguments = users.active, users.fresh, users.key, users.priority, users.position_m
-        _replay(keys, first, last, *own, *state, self._arrived)
+        _replay(keys, first, last, self._itinerary[start:end], *own, *state)
 
 
 @kernel
@@ -40,12 +40,12 @@ def _replay(
     slice_: int,
     slots: int,
     priorities: Floats,
+    arrived: Ints,
     active: Flags,
     fresh: Flags,
     key: Keys,
     priority: Floats,
     position_m: Floats,
-    arrived: Ints,
 ) -> None:
     was_active = np.empty(slots, np.bool_)
     for env in range(first, last):

@@ -35,6 +35,11 @@ def _first_users(slice_: SliceSettings) -> int:
     return 0 if isinstance(slice_.mobility, Path) else slice_.users
 
 
+def _rule(slice_: SliceSettings, scenario: Scenario, peak: float) -> tuple[float, ...]:
+    room = _first_users(slice_), slots_needed(slice_, scenario, peak)
+    return *room, slice_.holding_s or np.inf, len(slice_.priorities)
+
+
 class Traffic:
     """Fills and frees the slots of `users`, but for the slices that follow a trace."""
 
@@ -42,18 +47,8 @@ class Traffic:
         slices, (envs, _) = scenario.slices, users.active.shape
         self._users, self._names, self._step_s = users, scenario.names, scenario.step_s
         self._demand = Demand(scenario)
-        self._rules = np.array(
-            [
-                (
-                    _first_users(s),
-                    slots_needed(s, scenario, peak),
-                    s.holding_s or np.inf,
-                    len(s.priorities),
-                )
-                for s, peak in zip(slices, self._demand.peak, strict=True)
-            ],
-            _RULES,
-        )
+        peaks = zip(slices, self._demand.peak, strict=True)
+        self._rules = np.array([_rule(s, scenario, peak) for s, peak in peaks], _RULES)
         most = self._rules["priorities"].max()
         self._priorities = np.array([np.resize(s.priorities, most) for s in slices])
         self._arrivals = self._demand.expected(np.zeros(envs, np.uint64), 0)
@@ -76,7 +71,8 @@ class Traffic:
             self._arrivals[first:last] = self._demand.expected(keys[first:last], clock)
         state: Arguments = users.active, users.fresh, users.key, users.priority, self._stay_s
         rules: Arguments = self._rules, self._priorities, self._arrivals, self._step_s
-        _turn_over(keys, first, last, clock, *rules, *state, self.arrived, self.overflow)
+        counts: Arguments = self.arrived, self.overflow
+        _turn_over(keys, first, last, clock, *rules, *state, *counts)
 
     def warn_of_overflow(self) -> None:
         """Say once that arrivals found no slot, if any did."""

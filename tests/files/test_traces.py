@@ -175,6 +175,12 @@ def test_a_name_in_another_case_is_the_same_user_unless_both_are_there_at_once(w
     assert len(read(write("t,user,x,y\n0,Ann,0,0\n0,ann,50,0\n")).names) == 2
 
 
+def test_a_spreadsheets_days_are_known_by_their_whole_seconds(write):
+    lines = [f"{45363 + seconds / 86400:.8f},a,{seconds},0\n" for seconds in (1, 8, 70, 301)]
+    with pytest.warns(UserWarning, match="spreadsheet's days"):
+        assert read(write("time,user,x,y\n" + "".join(lines))).time_s.tolist() == [0, 7, 69, 300]
+
+
 def test_a_night_walk_passes_midnight(write):
     with pytest.warns(UserWarning, match="midnight"):
         trace = read(write("time,user,x,y\n23:59,a,0,0\n00:01,a,50,0\n00:02,b,0,0\n"))
