@@ -25,6 +25,8 @@ class PolicyResult(Settings):
 
 
 class Results(Settings):
+    """The scores of some policies, and all that is needed to repeat them."""
+
     version: int = FORMAT_VERSION
     game: str
     scenario: dict[str, Any]

@@ -65,7 +65,7 @@ def evaluate(
 
     results = Results(
         game=game,
-        scenario=env.scenario.model_dump(mode="json", exclude_defaults=True),
+        scenario=env.scenario.stored(),
         slices=list(env.scenario.names),
         episodes=episodes,
         seed=seed,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from slice_env.envs.parallel import parallel_env
     from slice_env.envs.policy import Policy, load_policy
     from slice_env.envs.vector import vector_env
+    from slice_env.eval.results import Results
     from slice_env.eval.scoring import evaluate
     from slice_env.scenario import Scenario, load_scenario
 
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Policy",
+    "Results",
     "Scenario",
     "aec_env",
     "evaluate",
@@ -33,6 +35,7 @@ __all__ = [
 # These load on first use, since Numba and pydantic take longer to import than all the rest.
 _LAZY = {
     "Policy": "envs.policy",
+    "Results": "eval.results",
     "Scenario": "scenario",
     "aec_env": "envs.aec",
     "evaluate": "eval.scoring",

@@ -2,7 +2,8 @@
 
 import difflib
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -57,8 +58,16 @@ class Settings(BaseModel):
 
         Relative paths among the values start at `folder`, or else at the working directory.
         """
-        try:
+        with cls.explained(source):
             return cls.model_validate(values, context=folder and {"folder": folder})
+
+    @classmethod
+    @contextmanager
+    def explained(cls, source: str) -> Iterator[None]:
+        """Turn pydantic's errors into an `InputError` in plain words."""
+        try:
+            yield
+            return
         except ValidationError as error:
             found = error.errors()
         # A list whose entries are all at fault is also called too short, which would mislead.
@@ -67,7 +76,7 @@ class Settings(BaseModel):
         lines = [f"{source}: {problem}" for problem in problems[:_MOST_PROBLEMS]]
         if len(problems) > _MOST_PROBLEMS:
             lines.append(f"{source}: and {len(problems) - _MOST_PROBLEMS} more problems.")
-        raise InputError("\n".join(lines))
+        raise InputError("\n".join(lines)) from None
 
 
 def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:

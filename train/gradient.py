@@ -66,7 +66,7 @@ def own_rewards(core: Any, observation: Tensor, exponent: Tensor) -> Tensor:
     seen = core.layout.unpack(observation)
     at, empty = Cells.of(seen, core.cells), 1 - seen["active"]
     log_priority = (seen["priority"] + empty).log().masked_fill(empty > 0, ABSENT).log_softmax(1)
-    log_weight = (log_priority + exponent).log_softmax(dim=1) + seen["share"].log()[:, None]
+    log_weight = _budgeted(log_priority + exponent, seen, core.cells)
 
     bid = at.sum(log_weight.exp() * at.active).unflatten(0, (-1, core.slices))
     load = bid + (1 - torch.eye(core.slices)) @ bid.detach()
@@ -78,3 +78,13 @@ def own_rewards(core: Any, observation: Tensor, exponent: Tensor) -> Tensor:
     power = power.masked_fill(fair, 1.0)
     general = (log_priority + power[:, None] * log_rate).logsumexp(dim=1) / power
     return torch.where(fair, (log_priority.exp() * log_rate).sum(dim=1), general)
+
+
+def _budgeted(claim: Tensor, seen: dict[str, Tensor], cells: int) -> Tensor:
+    """Log weights in proportion to exp(`claim`) that spend the share, or each pool's part of it."""
+    log_share = seen["share"].log()[:, None]
+    if "pool" not in seen:
+        return claim.log_softmax(dim=1) + log_share
+    pools = Cells((seen["pool"] * cells).round().long(), seen["active"], cells)
+    part = (claim - pools.spread(pools.log_sum(claim))).clamp(max=0)
+    return part + (seen["budget"] + 1 - seen["active"]).log() + log_share

@@ -59,7 +59,7 @@ def train(
         "seed": seed,
         "settings": settings or None,
     }
-    asked["scenario"] = None if scenario is None else _stored(load_scenario(scenario))
+    asked["scenario"] = None if scenario is None else load_scenario(scenario).stored()
     asked = {key: value for key, value in asked.items() if value is not None}
     found = resume and (folder / CHECKPOINT_FILE).exists()
     check_folder(folder, overwrite or resume)
@@ -91,7 +91,7 @@ def _begun(asked: Mapping[str, Any]) -> tuple["Learner", Checkpoint]:
     learner = learner_class(game, scenario, settings)
     return learner, Checkpoint(
         game=game,
-        scenario=_stored(scenario),
+        scenario=scenario.stored(),
         algorithm=algorithm,
         settings=settings.model_dump(mode="json"),
         network=learner.network_name,
@@ -152,10 +152,6 @@ def _loop(
             save_checkpoint(folder, checkpoint, learner.tensors())
             saved_at = seconds
     return checkpoint
-
-
-def _stored(scenario: Scenario) -> dict[str, Any]:
-    return scenario.model_dump(mode="json", exclude_defaults=True)
 
 
 def _seed_of(seed: int, episode: int) -> int:

@@ -27,6 +27,13 @@ class Scenario(NesKeys, AssociationKeys, PriceKeys, RecordedKeys):
     radio: RadioSettings = Field(default_factory=RadioSettings)
     slices: Annotated[tuple[SliceSettings, ...], Field(min_length=1)]
 
+    def __init__(self, **settings: Any) -> None:
+        with self.explained("Scenario"):
+            super().__init__(**settings)
+
+    # Pydantic would otherwise route `parse` through this too, and lose the folder of the file.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(slice_.name for slice_ in self.slices)
@@ -36,6 +43,10 @@ class Scenario(NesKeys, AssociationKeys, PriceKeys, RecordedKeys):
         """The slices' shares, scaled to sum to 1."""
         total = sum(slice_.share for slice_ in self.slices)
         return tuple(slice_.share / total for slice_ in self.slices)
+
+    def stored(self) -> dict[str, Any]:
+        """The settings that differ from the defaults, in JSON's types."""
+        return {"version": self.version} | self.model_dump(mode="json", exclude_defaults=True)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A checked copy with other values for some of the top keys."""

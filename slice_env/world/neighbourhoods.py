@@ -17,7 +17,7 @@ from slice_env.world.layout import Layout, nearest_sites
 from slice_env.world.propagation import BLOCK, aim, received
 
 _MOST_WITHOUT_LISTS = 64  # sites
-_TOLERANCE = 0.022  # the deviation of the background over the interference, at the worst probe
+_TOLERANCE = 0.025  # the deviation of the background over the interference, at the worst probe
 _PROBES = 4  # along each side of a tile
 _MOST_TILES = 2**22
 
@@ -81,8 +81,9 @@ def _split(
     mean = math.exp(variance / 2)
     # With little shadowing, the error that is left is that of the interpolation.
     deviation = max(math.sqrt(math.expm1(variance)), 0.5)
-    interference = np.maximum(power.sum(axis=0, dtype=float) - loudest, 0) + 1 / mean
-    part = power / interference
+    # A few sites make most of the interference, so it is usually nearer its median than its mean.
+    interference = np.maximum(power.sum(axis=0, dtype=float) - loudest, 0) + 1
+    part = mean * power / interference
     order = np.argsort(part.max(axis=1), kind="stable")
     omitted = deviation * np.sqrt(np.cumsum(part[order] ** 2, axis=0).max(axis=1))
     far = min(int(np.searchsorted(omitted, _TOLERANCE)), len(sites) - 16)

@@ -1,0 +1,65 @@
+"""The manual says what is so: its snippets run, its commands exist and its links lead somewhere."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+import typer
+
+from slice_env import load_scenario
+from slice_env.cli import app
+
+ROOT = Path(__file__).parents[2]
+PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pages_with("python")
+def test_the_snippets_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    assert runpy.run_path("page.py", run_name="__main__")
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_an_example_runs_and_prints_its_result(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [str(example)])
+    runpy.run_path(str(example), run_name="__main__")
+    assert re.search(r"\d", capsys.readouterr().out)
+
+
+def test_whole_scenarios_that_name_no_file_load(tmp_path):
+    shown = [text for page in PAGES for text in blocks(page, "toml") if "[[slices]]" in text]
+    for text in filter(
+        lambda text: not re.search(r'^[^#\n]*"[\w/-]+(\.\w+|/)"', text, re.M), shown
+    ):
+        (tmp_path / "shown.toml").write_text(text, "utf-8")
+        assert len(load_scenario(tmp_path / "shown.toml").slices) == text.count("[[slices]]")
+    assert (tmp_path / "shown.toml").exists()
+
+
+def test_the_commands_shown_have_the_options_shown():
+    commands = typer.main.get_command(app).commands
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    shown = re.findall(r"(?:^|`|\$ )slice-env ([a-z][^`\n#]*)", text, re.M)
+    assert len(shown) > 20
+    for name, *words in (line.split() for line in shown):
+        if name in commands:
+            known = {flag for option in commands[name].params for flag in option.opts}
+            assert {word for word in words if word.startswith("--")} <= known | {"--help"}, name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []

@@ -1,0 +1,52 @@
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import slice_env
+
+ROOT = Path(__file__).parents[2]
+BESIDE = ("agents", "baselines", "eval", "train")
+CACHES = shutil.ignore_patterns("__pycache__")
+
+
+def test_the_wheel_holds_every_source_file_under_one_name(tmp_path):
+    source = tmp_path / "source"
+    for folder in ("slice_env", *BESIDE):
+        shutil.copytree(ROOT / folder, source / folder, ignore=CACHES)
+    package = source / "slice_env"
+    expected = {
+        path.relative_to(source).as_posix() for path in package.rglob("*") if path.is_file()
+    }
+    for folder in BESIDE:  # As in a clone without links, where each is a small file.
+        shutil.rmtree(package / folder)
+        (package / folder).write_text(f"../{folder}")
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True)
+    names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
+    assert {name for name in names if ".dist-info/" not in name} == expected
+    assert "slice_env/train/gradient.py" in expected
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    shutil.copytree(ROOT / "slice_env", tmp_path / "slice_env", ignore=CACHES)
+    # Files in the way stop even root, whom permissions would not.
+    for folder in [*tmp_path.glob("slice_env/**/"), tmp_path]:
+        (folder / "__pycache__").touch()
+    nowhere = str(tmp_path / "__pycache__" / "home")
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
+    code = "from slice_env import elementary; print(elementary.__file__, elementary.exp(0.0))"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
+    assert printed.decode().split() == [str(tmp_path / "slice_env" / "elementary.py"), "1.0"]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("name", slice_env.__all__)
+def test_every_public_name_is_there_and_documented(name):
+    assert getattr(slice_env, name).__doc__

@@ -1,0 +1,76 @@
+import json
+import shutil
+
+import pytest
+
+import slice_env
+from slice_env import InputError
+from slice_env.agents.checkpoint import load_checkpoint
+from slice_env.train import run, train
+
+SHORT = slice_env.load_scenario("small").replace(steps=4)
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    train(folder, scenario=SHORT, steps=160, seed=3)
+    return folder
+
+
+@pytest.fixture
+def folder(trained, tmp_path):
+    return shutil.copytree(trained, tmp_path / "run")
+
+
+def weights_of(folder):
+    return load_checkpoint(folder)[0].sha256
+
+
+def test_an_interrupted_run_resumes_to_the_same_weights(trained, tmp_path, monkeypatch):
+    def interrupt(task, done):
+        if done > 0.55:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(run, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path, scenario=SHORT, steps=160, seed=3, progress=interrupt)
+    assert load_checkpoint(tmp_path)[0].steps == 80
+    assert train(tmp_path, steps=160, resume=True).steps == 160
+    assert weights_of(tmp_path) == weights_of(trained)
+    assert len(list(tmp_path.glob("*.safetensors"))) == 1
+
+
+def test_a_run_is_replaced_only_when_asked(folder, trained):
+    with pytest.raises(InputError, match="--overwrite"):
+        train(folder, scenario=SHORT, steps=160, seed=4)
+    with pytest.raises(InputError, match="the seed 3"):
+        train(folder, steps=320, seed=4, resume=True)
+    with pytest.raises(InputError, match="another scenario"):
+        train(folder, scenario="urban", steps=320, resume=True)
+    assert weights_of(folder) == weights_of(trained)
+    train(folder, scenario=SHORT, steps=160, seed=4, overwrite=True)
+    assert weights_of(folder) != weights_of(trained)
+
+
+def edited(folder, **changes):
+    path = folder / "checkpoint.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda folder: next(folder.glob("*.safetensors")).write_bytes(b"cut"), "is damaged"),
+        (lambda folder: next(folder.glob("*.safetensors")).unlink(), "is missing"),
+        (lambda folder: (folder / "checkpoint.json").write_text('{"ver'), "is damaged"),
+        (lambda folder: (folder / "checkpoint.json").unlink(), "holds no checkpoint.json"),
+        (lambda folder: edited(folder, version=99), "format 99"),
+        (lambda folder: edited(folder, game="nes"), "trained on nes"),
+        (lambda folder: edited(folder, network_settings={"width": 5}), "does not fit"),
+    ],
+)
+def test_a_bad_checkpoint_gets_a_clear_error(folder, damage, message):
+    damage(folder)
+    with pytest.raises(InputError, match=message):
+        slice_env.load_policy(folder, slice_env.parallel_env("scpa", SHORT), "bulk")

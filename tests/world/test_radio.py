@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from slice_env.eval.bench.references import plain_powers
+from slice_env.world.link import CQI_EFFICIENCY, CQI_THRESHOLDS_DB
+from slice_env.world.shadowing import SIDE, SQUARES_PER_DISTANCE, shadowing_field
+from tests.world.worlds import Running, write_map
+
+CROWD = [{"users": 3000}]
+
+
+def errors_db(running):
+    """How far each SINR is from the twin's at the cell that was named, and at the twin's own."""
+    plain, radio = running.plain_sinr(), running.world.radio
+    named = np.take_along_axis(plain, radio.cell[0].T, axis=1)
+    best = -np.sort(-plain, axis=1)[:, : named.shape[1]]
+    return np.abs(10 * np.log10(radio.sinr[0].T / [named, best])).max(axis=0)
+
+
+def test_the_twin_gives_the_link_budget_worked_by_hand():
+    running = Running(network={"rings": 0}, slices=CROWD)
+    power = plain_powers(running.layout, running.scenario.radio, np.array([[0, 100.0]]), 0.0)
+    # 41 dBm + 17 dBi - (73.4 + 22.7 + 10.346) dB + 104 dB, and 20 dB less behind an antenna.
+    assert_allclose(10 * np.log10(power[0]), [55.554, 35.554, 35.554], atol=1e-3)
+
+
+@pytest.mark.parametrize("candidates", [1, 4])
+@pytest.mark.parametrize(
+    "network", [{}, {"wrap": True}, {"sectors": 1}, {"sectors": 6, "rings": 1, "spacing_m": 1732}]
+)
+def test_sinr_is_within_a_twentieth_of_a_decibel_of_float64(network, candidates):
+    running = Running(1, candidates, network=network, radio={"shadowing_db": 8}, slices=CROWD)
+    running.step()
+    assert errors_db(running).max() < 0.02
+
+
+def test_a_map_keeps_its_azimuths_and_powers(tmp_path):
+    rng = np.random.default_rng(0)
+    position_m = np.repeat(rng.uniform(0, 900, (20, 2)), 2, axis=0)
+    power = rng.uniform(30, 46, 40).round(1)
+    path = write_map(tmp_path / "m.csv", position_m, azimuth=rng.uniform(0, 360, 40), power=power)
+    running = Running(network={"cells": path}, slices=CROWD)
+    assert len(running.layout.site_m) == 20
+    assert_allclose(np.sort(running.layout.power_dbm), np.sort(power), atol=1e-4)
+    assert errors_db(running).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("network", "shadowing_db"),
+    [({"rings": 8}, 4), ({"rings": 8}, 8), ({"rings": 8}, 0), ({"rings": 6, "wrap": True}, 4)],
+)
+def test_neighbour_lists_keep_99_percent_within_a_fifth_of_a_decibel(network, shadowing_db):
+    running = Running(network=network, radio={"shadowing_db": shadowing_db}, slices=CROWD)
+    assert np.quantile(errors_db(running), 0.99) < 0.2
+
+
+def test_neighbour_lists_hold_on_a_real_map(data):
+    network = {"cells": data / "cells" / "cell_towers_san_francisco.csv", "count": 1000}
+    assert np.quantile(errors_db(Running(network=network, slices=CROWD)), 0.99) < 0.2
+
+
+def test_neighbour_lists_do_not_grow_with_the_network():
+    def longest(rings):
+        lists = Running(network={"rings": rings}, slices=[{}]).world.radio._neighbourhoods
+        return np.diff(lists.start)[1:].max()
+
+    assert longest(16) <= 1.25 * longest(8) < 100
+
+
+@pytest.mark.parametrize("rate", ["cqi", "shannon"])
+def test_peak_rate_follows_sinr_and_the_strongest_cell_gives_at_least_cqi_1(rate):
+    radio = Running(1, 3, radio={"rate": rate, "bandwidth_mhz": 20}, slices=CROWD).world.radio
+    sinr = radio.sinr[0].astype(float)
+    cqi = np.searchsorted(CQI_THRESHOLDS_DB, 10 * np.log10(sinr), side="right")
+    bits = np.take(CQI_EFFICIENCY, cqi) if rate == "cqi" else np.log2(1 + sinr)
+    assert (cqi[0] == 0).any()
+    bits[0] = bits[0].clip(min=0.1523)
+    assert_allclose(radio.peak_rate[0], 20 * bits, rtol=1e-9)
+
+
+def test_candidates_beyond_the_last_cell_are_out_of_reach():
+    radio = Running(1, 5, network={"rings": 0}, radio={"rate": "shannon"}, slices=CROWD).world.radio
+    assert radio.peak_rate[0, :3].all()
+    assert not radio.peak_rate[0, 3:].any()
+
+
+def test_wrapping_makes_every_site_alike():
+    def mean_sinr_db_by_ring(wrap):
+        running = Running(8, network={"wrap": wrap}, radio={"shadowing_db": 0}, slices=CROWD)
+        radio = running.world.radio
+        sinr_db, inner = 10 * np.log10(radio.sinr), running.layout.site[radio.cell] < 7
+        return sinr_db[inner].mean(), sinr_db[~inner].mean()
+
+    assert np.diff(mean_sinr_db_by_ring(wrap=True)) == pytest.approx(0, abs=0.25)
+    assert np.diff(mean_sinr_db_by_ring(wrap=False)) > 0.7
+
+
+def test_shadowing_is_gaussian_with_exponential_correlation_in_every_direction():
+    field = shadowing_field().astype(float)
+    assert_allclose([np.mean(field**power) for power in (1, 2, 3, 4)], [0, 1, 0, 3], atol=0.2)
+    for east, north in [(1, 0), (0, 6), (5, -4), (13, 0), (40, 40)]:
+        correlation = np.mean(field * np.roll(field, east + SIDE * north))
+        expected = np.exp(-np.hypot(east, north) / SQUARES_PER_DISTANCE)
+        assert correlation == pytest.approx(expected, abs=0.01)
+
+
+def test_a_lone_cell_is_shadowed_by_the_stated_deviation_anew_each_episode():
+    def sinr_db(shadowing_db):
+        settings = {"network": {"rings": 0, "sectors": 1}, "slices": [{"users": 20}]}
+        radio = Running(400, radio={"shadowing_db": shadowing_db}, **settings).world.radio
+        return 10 * np.log10(radio.sinr)
+
+    shadowing_db = sinr_db(4) - sinr_db(0)
+    assert shadowing_db.mean() == pytest.approx(0, abs=0.2)
+    assert shadowing_db.std() == pytest.approx(4, abs=0.15)
