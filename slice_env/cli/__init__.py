@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from typing import Annotated, Any
+from functools import cache
+from typing import Annotated
 
 import typer
 
@@ -49,8 +50,9 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with 2, and a message in place of a traceback, if input was bad."""
+    complain_once = cache(complain)
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = lambda message, *_, **__: complain_once(f"Warning: {message}")
         try:
             app(arguments, prog_name="slice-env")
         except InputError as error:
@@ -61,7 +63,3 @@ def main(arguments: list[str] | None = None) -> None:
                 raise
             complain(f"{error.filename}: {error.strerror}.")
             sys.exit(2)
-
-
-def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
-    complain(f"Warning: {message}")

@@ -63,7 +63,7 @@ def _read(path: Path, method: str | None) -> tuple[Any, Callable[..., dict[str, 
         raise InputError(
             f"{path}: {game} has no method {method!r}. Choose from: {', '.join(module.METHODS)}."
         )
-    return module.Case.parse(content, str(path)), module.METHODS[method]
+    return module.Case.parse(content | {"game": content["game"].lower()}, str(path)), module.METHODS[method]
 
 
 def _readable(value: Any) -> str:

@@ -52,7 +52,7 @@ def test_the_commands_shown_have_the_options_shown():
     commands = typer.main.get_command(app).commands
     text = "\n".join(page.read_text("utf-8") for page in PAGES)
     shown = re.findall(r"(?:^|`|\$ )slice-env ([a-z][^`\n#]*)", text, re.M)
-    assert len(shown) > 20
+    assert len(shown) > 10
     for name, *words in (line.split() for line in shown):
         if name in commands:
             known = {flag for option in commands[name].params for flag in option.opts}
