@@ -18,6 +18,7 @@ MOST_TITLE_LINES = 100
 COMMENTS = ("#", "//", "```")
 _CODES = ("area", "cell")
 """These only tell cells apart, which any of the columns that could hold them does."""
+_DATED = re.compile(r"\d[-/.:]\d|\d[ -]\w{3,9}[ ,-]+\d\d")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 
 Sample = list[list[str]]
@@ -70,8 +71,8 @@ class Shape:
 
 def is_value(text: str) -> bool:
     """Whether a field is a number, a date or a time, and so no column's name."""
-    dated = re.search(r"\d[-/.:]\d|\d[ -]\w{3,9}[ ,-]+\d\d", text[:40]) and len(text) < 40
-    return bool(dated) or not math.isnan(parse_number(text))
+    text = text.strip()
+    return len(text) < 40 and bool(_DATED.search(text) or not math.isnan(parse_number(text)))
 
 
 def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout:
@@ -113,6 +114,8 @@ def find_header(source: Source, schema: Schema, options: TableOptions) -> Shape 
     lines = _first_lines(source)
     given = options.columns or {}
     for at, (_, line) in enumerate(lines[:MOST_TITLE_LINES]):
+        if not re.search(r"[^\W\d_eE]", line):  # numbers alone, as in a folder of bare tables
+            continue
         for delimiter in _delimiters(source, options):
             if delimiter not in line:
                 continue
@@ -132,7 +135,9 @@ def find_shape(source: Source, options: TableOptions) -> Shape:
     lines = [entry for entry in _first_lines(source) if not entry[1].lstrip().startswith(COMMENTS)]
     if not lines:
         raise source.error("there is no usable row. It holds no data.")
-    splits = {d: [split_line(line, d) for _, line in lines] for d in _delimiters(source, options)}
+    marks = _delimiters(source, options)
+    marks = tuple(mark for mark in marks if mark in source.head) or marks
+    splits = {mark: [split_line(line, mark) for _, line in lines] for mark in marks}
     delimiter = max(splits, key=lambda d: _regularity(splits[d]))
     rows = splits[delimiter]
     width = _usual_width(rows)
