@@ -1,17 +1,30 @@
 """What the cores of `congestion` and `market` share: neither follows users through a `World`."""
 
+from pathlib import Path
+
 import numpy as np
 from gymnasium.spaces import Box
 
 from slice_env.arrays import Floats, Keys, Singles
 from slice_env.compiled import kernel
 from slice_env.envs.core import Core
+from slice_env.errors import InputError
+from slice_env.scenario import Scenario
 from slice_env.scenario.slices import SliceSettings
 from slice_env.world.chance import Branch, branch, uniform
 
 
 class PricedCore(Core):
     """A game whose state is all its agents' observations, one after another."""
+
+    def __init__(self, scenario: Scenario, envs: int) -> None:
+        super().__init__(scenario, envs)
+        for index, slice_ in enumerate(scenario.slices):
+            if isinstance(slice_.mobility, Path):
+                raise InputError(
+                    f"slices[{index}].mobility is a trace, but users do not move in {self.game}. "
+                    "Give their number as `users` instead."
+                )
 
     def state_space(self) -> Box:
         seen, agents = self.layout.space(), len(self.agents)

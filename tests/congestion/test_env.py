@@ -71,6 +71,20 @@ def test_demand_has_the_stated_mean_spread_and_memory():
     assert np.corrcoef(before.ravel(), after.ravel())[0, 1] == pytest.approx(0.9, abs=0.01)
 
 
+def test_a_load_profile_scales_demand(tmp_path):
+    (tmp_path / "load.csv").write_text("time,load\n0,1\n4,1\n8,3\n12,3\n")
+    busy = {"arrivals_per_s": 10, "holding_s": 20, "load": tmp_path / "load.csv"}
+    env = make(12, [busy, {"users": 50}], demand_variation=0)
+    demand = np.array([core.info[0, :, 1] for core in Match(env, ["uniform"] * 2).steps(0)])
+    assert demand[[0, -1]] == pytest.approx(np.array([[100, 50], [300, 50]]))
+
+
+def test_a_trace_is_refused(tmp_path):
+    (tmp_path / "walk.csv").write_text("time,id,x,y\n0,1,0,0\n9,1,5,5\n")
+    with pytest.raises(InputError, match=r"slices\[0\].mobility is a trace"):
+        make(slices=[{"mobility": tmp_path / "walk.csv"}])
+
+
 def test_the_actions_carry_the_equilibrium_on_the_default_cluster():
     env = slice_env.parallel_env("congestion", regret=True, max_cycles=2)
     assert (env.max_num_agents, env.observation_layout.rows) == (20, 100)

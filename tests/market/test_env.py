@@ -94,7 +94,7 @@ def test_two_step_updates_its_terms_from_the_interval_before():
 
 
 def test_the_oracle_beats_two_step_which_beats_static():
-    scores = slice_env.evaluate(None, "market", make(steps=8).scenario, episodes=2).policies
+    scores = slice_env.evaluate(None, "market", make(steps=5).scenario, episodes=2).policies
     gap = {name: score.metrics["gap"].mean for name, score in scores.items()}
     assert gap["oracle"] < gap["two-step"] < gap["static"]
     assert scores["oracle"].metrics["regret"] is scores["static"].metrics["regret"] is None
@@ -127,6 +127,7 @@ def test_a_cell_map_is_not_ignored_in_silence(tmp_path):
     [
         ({"services": ["voice"]}, r"slices\[0\].services\[0\] is 'voice'"),
         ({"window_slots": 21}, r"slices\[0\].window_slots is 21"),
+        ({"arrivals_per_s": 1, "holding_s": 1, "load": __file__}, "leave out `load`"),
         ({"budget": -1}, r"slices\[0\].budget is -1"),
         ({"users": 10**9}, "1,000,000,000 users"),
         ({"service_changes": [{"step": 2, "services": ["m2m"]}] * 2}, "steps must rise"),

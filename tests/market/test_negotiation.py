@@ -1,3 +1,5 @@
+import os
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -42,14 +44,13 @@ def test_the_plan_matches_a_model_written_another_way(seed):
 
 
 @pytest.mark.parametrize("seed", range(8, 20))
-def test_the_plan_keeps_its_terms_and_beats_scheduling_slot_by_slot(seed, capfd):
+def test_the_plan_keeps_its_terms_and_beats_scheduling_slot_by_slot(seed):
     cell, rate, _ = random_interval(seed, slots=5)
     plan = negotiate(cell, rate)
     assert_terms_are_kept(cell, plan.outcome.allocation, plan.share, plan.deviation, 1e-6)
     myopic = schedule(cell, rate, plan.share * (1 - 1e-6), np.zeros(cell.tenants))
     assert plan.lower_bound <= plan.outcome.gap.sum() <= myopic.gap.sum() / 0.99 + 1e-4
     assert plan.lower_bound >= 0.99 * plan.outcome.gap.sum() - 1e-3
-    assert capfd.readouterr().out == ""
 
 
 def knapsack():
@@ -64,14 +65,18 @@ def test_a_search_cut_short_says_so_and_repeats_exactly():
     assert np.array_equal(first.outcome.allocation, second.outcome.allocation)
 
 
-def test_a_search_that_finds_nothing_falls_back_on_the_relaxation(monkeypatch):
+def test_a_noisy_search_that_finds_nothing_falls_back_on_the_relaxation(monkeypatch, capfd):
     def fruitless(cost, integrality=None, milp=scipy.optimize.milp, **rest):
-        return milp(cost, **rest) if integrality is None else scipy.optimize.OptimizeResult(x=None)
+        if integrality is None:
+            return milp(cost, **rest)
+        os.write(1, b"noise")
+        return scipy.optimize.OptimizeResult(x=None)
 
     monkeypatch.setattr(scipy.optimize, "milp", fruitless)
     cell, rate = knapsack()
     plan = negotiate(cell, rate, tolerance=0)
     assert not plan.outcome.exact
+    assert capfd.readouterr() == ("", "noise")
     assert plan.lower_bound < plan.outcome.gap.sum() < 1.1 * plan.lower_bound
     assert_terms_are_kept(cell, plan.outcome.allocation, plan.share, plan.deviation, 1e-6)
 

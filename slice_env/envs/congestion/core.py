@@ -16,6 +16,7 @@ from slice_env.errors import InputError
 from slice_env.games import congestion
 from slice_env.render.scene import Scene
 from slice_env.scenario import Scenario
+from slice_env.world.demand import Demand
 from slice_env.world.layout import Layout, most_cells
 
 OWNER = "owner"
@@ -37,6 +38,10 @@ class CongestionCore(PricedCore):
         self.heads = Layout.of(scenario.network)
         self.capacity, cells = capacities(self.heads, self.settings), self.heads.cells
         self.mean_demand = np.array([usual_users(slice_) for slice_ in scenario.slices], float)
+        self._profiles = Demand(scenario)
+        self._arrivals = np.array(
+            [each.arrivals_per_s * scenario.step_s for each in scenario.slices]
+        )
         self._given_weight = np.array([slice_.price_weight for slice_ in scenario.slices], float)
         self._usual_demand = self.mean_demand.sum() or 1.0
         self.usual_congestion = self._usual_demand / self.capacity.sum()
@@ -108,7 +113,8 @@ class CongestionCore(PricedCore):
         panels = {"cost per user": cost} | self.regret_panel(env)
         heads = self.heads.cell_m, self.heads.azimuth_deg, self.load[env] / self.capacity
         nobody = np.zeros((0, 2)), np.zeros(0, np.int64)
-        return Scene(self.clock, self.agents, *heads, "users over capacity", *nobody, panels)
+        label, coverage_m = "users over capacity", self.heads.coverage_m
+        return Scene(self.clock, self.agents, *heads, label, *nobody, panels, coverage_m)
 
     def _game(self, part: int | slice) -> Arguments:
         return self.demand[part], self.capacity, self.price[part], self.price_weight[part]
@@ -123,6 +129,10 @@ class CongestionCore(PricedCore):
         swing += (1 - memory**2) ** 0.5 * self._normal(first, last, _DEMAND, self.slices)
         exponent = spread * np.minimum(swing, _FARTHEST) - spread**2 / 2
         self.demand[first:last] = self.mean_demand * np.exp(exponent)
+        if self._profiles.varies:
+            arriving = self._arrivals > 0
+            expected = self._profiles.expected(self.keys[first:last], self.clock + 1)
+            self.demand[first:last, arriving] *= expected[:, arriving] / self._arrivals[arriving]
 
     def _first_prices(self, first: int, last: int) -> Floats:
         settings = self.settings
@@ -151,6 +161,7 @@ class CongestionCore(PricedCore):
     def _observation_layout(self) -> ObservationLayout:
         settings, capacity = self.settings, self.capacity
         demand = self.mean_demand * np.exp(_FARTHEST * settings.demand_variation)
+        demand *= self._profiles.peak
         price = max(settings.price_cap, 1 + _FARTHEST * settings.price_variation)
         if settings.pricing == "adaptive":
             price = 1 + settings.price_step * demand.sum() / settings.mean_price

@@ -50,5 +50,7 @@ def _check(scenario: Scenario, users: int, windows: list[int]) -> None:
                 f"slices[{index}].window_slots is {window}, but may not pass "
                 f"market.interval_slots, {interval}."
             )
+    if scenario.load or any(slice_.load for slice_ in scenario.slices):
+        raise InputError("The market's users stay fixed in number, so leave out `load`.")
     if scenario.network.cells is not None:
         warnings.warn("The market has one cell, and does not use the cell map.", stacklevel=2)

@@ -48,13 +48,12 @@ def negotiate(
     checked("max_nodes", max_nodes, (), low=1, high=1e9)
     programme = Programme()
     given = programme.variables(rates.shape, high=1)
-    share = programme.variables(cell.tenants, high=1, cost=_TIE_BREAK)
+    share = programme.variables(cell.tenants, high=cell.affordable(gaps), cost=_TIE_BREAK)
     deviation = programme.variables(cell.tenants, high=1, cost=2 * _TIE_BREAK)
     programme.require((1, given), high=1)
     programme.require((1, share[None]), high=1)
     for owner, money in enumerate(cell.money(gaps)):
         mine, window = cell.tenant == owner, int(cell.window[owner])
-        programme.require((cell.tariff.capital + cell.tariff.operating, share[owner]), high=money)
         for start in range(0, len(rates), window):
             part = np.s_[start : start + window, mine]
             terms = share[owner], deviation[owner]
@@ -85,8 +84,10 @@ def _keep_terms(
     programme.require((1, given), (elapsed > 1, earlier), (-1, held), low=0, high=0)
     programme.require((1, held), (-elapsed, share), (-elapsed, deviation), high=0)
     programme.require((1, held), (-elapsed, share), (elapsed, deviation), low=0)
-    if capital + operating > money:
-        programme.require((operating / elapsed, held), (capital, share), high=money)
+    price = capital + operating
+    if price > money:
+        costs = (operating / price / elapsed, held), (capital / price, share)
+        programme.require(*costs, high=money / price)
     elastic = given[:, service == services.ELASTIC].reshape(1, -1)
     programme.require((1, elastic), (-slots, deviation), low=0)
 

@@ -1,14 +1,21 @@
 """A mixed-integer programme for HiGHS, written down in blocks of variables and rows."""
 
-from functools import partial
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
+from slice_env.errors import InputError
 
 Term = tuple[ArrayLike, Ints]
 """Coefficients and the variables they multiply. They broadcast to (rows, entries of each row)."""
+
+_DIVERTING = threading.Lock()
 
 
 class Programme:
@@ -26,7 +33,7 @@ class Programme:
     def variables(
         self,
         shape: int | tuple[int, ...],
-        high: float = np.inf,
+        high: ArrayLike = np.inf,
         cost: float = 0.0,
         whole: ArrayLike = False,
     ) -> Ints:
@@ -55,17 +62,45 @@ class Programme:
         entries = np.hstack(self._entries)
         coefficient, *place = entries[:, entries[0] != 0]
         matrix = csc_array((coefficient, np.array(place, np.int32)), (self._height, self._width))
-        run = partial(milp, cost, constraints=(matrix, *np.hstack(self._bounds)))
+        rows = matrix, *np.hstack(self._bounds)
+
+        def run(low: ArrayLike, high: Floats, **rest: Any) -> Any:
+            return milp(cost, bounds=(low, high), constraints=rows, **rest)
+
         # The relaxation is most often whole already, or near enough, and a search takes far longer.
-        best = relaxed = run(bounds=(0, high))
-        down = whole * np.floor(relaxed.x + 1e-9)
+        best = relaxed = _linear(run, 0, high)
+        down = whole * np.floor(relaxed.x.clip(0) + 1e-9)
         if np.any(whole * relaxed.x > down + 1e-9):
-            best = run(bounds=(down, np.where(whole, down, high)))
+            best = _linear(run, down, np.where(whole, down, high))
         bound, finished = relaxed.fun, best.fun - relaxed.fun <= tolerance * abs(best.fun)
         if not finished:
             limits = {"mip_rel_gap": tolerance, "node_limit": max_nodes}
-            found = run(bounds=(0, high), integrality=whole, options=limits)
+            with _output_to_stderr():
+                found = run(0, high, integrality=whole, options=limits)
             if found.x is not None:
                 best = min(best, found, key=lambda result: result.fun)
                 bound, finished = found.mip_dual_bound, found.success
         return best.x.clip(0, high), bound, bool(finished)
+
+
+def _linear(run: Callable[..., Any], low: ArrayLike, high: Floats) -> Any:
+    """Presolve costs more than it saves, but rescues a problem whose scales lie far apart."""
+    for presolve in (False, True):
+        found = run(low, high, options={"presolve": presolve})
+        if found.x is not None:
+            return found
+    raise InputError(
+        f"HiGHS could not solve P2: {found.message} Bring rates, costs and budgets nearer to 1."
+    )
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """HiGHS's search now and then prints a line past Python, which would spoil `--json`."""
+    with _DIVERTING, ExitStack() as undo:
+        with suppress(OSError):  # There may be no console.
+            kept = os.dup(1)
+            undo.callback(os.close, kept)
+            undo.callback(os.dup2, kept, 1)
+            os.dup2(2, 1)
+        yield
