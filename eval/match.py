@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,17 +27,28 @@ class Episode:
 
 
 class Match:
-    """One policy for each agent, on a copy of `env`, since a baseline may change the mechanism."""
+    """One policy for each agent, on a copy of `env`, since a baseline may change the mechanism.
+
+    A user's own policy is made anew for each episode. Whatever it kept, a random generator say,
+    would otherwise make its score depend on which worker played which episodes before.
+    """
 
     def __init__(self, env: ParallelSlicesEnv, lineup: Sequence[PolicyLike]) -> None:
         self.env = copy.deepcopy(env)
-        self.policies = [
-            load_policy(policy, self.env, agent)
-            for policy, agent in zip(lineup, env.possible_agents, strict=True)
-        ]
+        self._seats, self._used = list(zip(lineup, env.possible_agents, strict=True)), False
+        self.policies = [load_policy(policy, self.env, agent) for policy, agent in self._seats]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A user's policy travels as its factory, and so need not pickle itself."""
+        ours = [policy if _is_ours(policy) else None for policy in self.policies]
+        return vars(self) | {"policies": ours, "_used": True}
 
     def steps(self, seed: int) -> Iterator[Core]:
         """Play the episode of `seed`, and yield the core after each step."""
+        for seat, (factory, agent) in enumerate(self._seats):
+            if self._used and not _is_ours(self.policies[seat]):
+                self.policies[seat] = load_policy(factory, self.env, agent)
+        self._used = True
         observations, _ = self.env.reset(seed)
         for policy in self.policies:
             policy.reset()
@@ -55,3 +67,7 @@ class Match:
                 rates.append(core.user_rates(0))
                 stride = 1 + core.scenario.steps * rates[0].shape[1] // _RATES_KEPT
         return Episode(np.array(rewards), np.array(regrets), np.hstack(rates), core.tallies(0))
+
+
+def _is_ours(policy: object) -> bool:
+    return type(policy).__module__.startswith("slice_env.")

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from slice_env.eval.statistics import Interval, bootstrap
 from slice_env.registry import baselines_of
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.storage import check_folder, provenance
+from slice_env.workers import Workers
 
 REPORT_FILE = "report.html"
 Progress = Callable[[str, float], None]
@@ -33,13 +36,16 @@ def evaluate(
     opponents: PolicyLike | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
     progress: Progress | None = None,
 ) -> Results:
     """Score `policies`, by default the game's baselines, on the episodes `seed`, `seed` + 1, ...
 
     A policy plays every slice at once. With `opponents` it takes each slice in turn, and only that
     slice is scored. A mapping gives the policies their names. `out` is a folder for `results.json`
-    and `report.html`.
+    and `report.html`. Episodes are spread over `workers` processes, by default as many as pay, or
+    over the Ray cluster at `ray_address`. The scores are the same either way.
     """
     seeds = range(whole("seed", seed, least=0), seed + whole("episodes", episodes, least=1))
     if out is not None:
@@ -48,20 +54,17 @@ def evaluate(
     named = _named(list(baselines_of(game)) if policies is None else policies)
     matches = {name: _seatings(env, policy, opponents) for name, policy in named.items()}
 
+    tables = list(matches.values())
+    if env.core.reward_is_log_rate:
+        tables.append([Match(env, ["static"] * len(env.possible_agents))])
+    played = _play_all(tables, seeds, workers, ray_address, progress or (lambda task, done: None))
     static = None
     if env.core.reward_is_log_rate:
-        alone = Match(env, ["static"] * len(env.possible_agents))
-        static = np.array([alone.play(own).reward.mean(axis=0) for own in seeds])
-    scored: dict[str, PolicyResult] = {}
-    for name, seatings in matches.items():
-        played: list[Episode] = []
-        for own in seeds:
-            if progress:
-                progress("Scoring", (len(scored) + len(played) / episodes) / len(matches))
-            played.append(_own_seats([match.play(own) for match in seatings], len(env.core.share)))
-        scored[name] = _summarise(seatings[0], played, static)
-    if progress:
-        progress("Scoring", 1.0)
+        static = np.array([episode.reward.mean(axis=0) for episode in played.pop()])
+    scored = {
+        name: _summarise(seatings[0], own, static)
+        for (name, seatings), own in zip(matches.items(), played, strict=True)
+    }
 
     results = Results(
         game=game,
@@ -110,6 +113,33 @@ def _seatings(
     return [
         Match(env, [policy if agent == seat else opponents for agent in agents])
         for seat in range(len(env.core.share))
+    ]
+
+
+def _play_all(
+    tables: list[list[Match]],
+    seeds: range,
+    count: int | None,
+    ray_address: str | None,
+    progress: Progress,
+) -> list[list[Episode]]:
+    """The episodes of each policy's seatings, by seed."""
+    play, played = partial(_play_seed, tables), [list[Episode]() for _ in tables]
+    # Local workers find the kernels in the cache, if this process has played one seed first.
+    here = int(ray_address is None and count is not None)
+    with Workers(count, ray_address) as workers:
+        progress("Scoring", 0.0)
+        for episodes in chain(map(play, seeds[:here]), workers.map(play, seeds[here:])):
+            for own, episode in zip(played, episodes, strict=True):
+                own.append(episode)
+                progress("Scoring", len(own) / len(seeds))
+    return played
+
+
+def _play_seed(tables: list[list[Match]], seed: int) -> list[Episode]:
+    return [
+        _own_seats([match.play(seed) for match in seatings], len(seatings[0].env.core.share))
+        for seatings in tables
     ]
 
 

@@ -26,6 +26,8 @@ def evaluate(
     seed: options.Seed = 0,
     out: Annotated[Path | None, Option(help="A folder for results and the report.")] = None,
     overwrite: options.Overwrite = False,
+    workers: options.WorkerCount = None,
+    ray_address: options.RayAddress = None,
     json: options.Json = False,
 ) -> None:
     """Score policies on the same seeded worlds."""
@@ -42,6 +44,8 @@ def evaluate(
             opponents=opponents,
             out=out,
             overwrite=overwrite,
+            workers=workers,
+            ray_address=ray_address,
             progress=progress,
         )
     print_results(results, out, json)

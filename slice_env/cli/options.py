@@ -18,6 +18,14 @@ Cells = Annotated[Path | None, Option("--cells", help="A cell map to play on.", 
 Seed = Annotated[int, Option("--seed", min=0, help="The seed of all that is random.")]
 Episodes = Annotated[int, Option("--episodes", min=1, help="How many episodes to score on.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier run wrote.")]
+WorkerCount = Annotated[
+    int | None,
+    Option("--workers", min=1, help="How many processes to use. [default: the cores, if it pays]"),
+]
+RayAddress = Annotated[
+    str | None,
+    Option("--ray-address", metavar="HOST:PORT", help="Work on this Ray cluster, or on `auto`."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
 
 
