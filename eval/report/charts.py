@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from slice_env.arrays import Floats
+from slice_env.eval.report.tradeoff import tradeoff_figure
 from slice_env.eval.results import Results
 from slice_env.render.cell_map import CellMap
 from slice_env.render.ground import Ground
@@ -20,9 +22,9 @@ from slice_env.render.style import colour_of, dashes_of
 
 LEAST_REGRET = 1e-6
 LEAST_RATE_MBPS = 1e-3
-MOST_POINTS = 400
 MOST_SLICES = 24
-_MOST_VECTOR_SHAPES = 1500
+_MOST_POINTS, _FEW_POINTS = 200, 16
+_MOST_VECTOR_CELLS = 1000
 
 Curves = Mapping[str, tuple[Floats, Floats]]
 """The points along x and y, for each policy."""
@@ -44,24 +46,30 @@ def as_image(figure: Figure) -> str:
 
 def network_chart(scene: Scene, ground: Ground) -> Chart:
     figure = Figure(figsize=(5.2, 4.3))
-    axes, key = figure.add_axes((0.14, 0.11, 0.72, 0.87)), figure.add_axes((0.875, 0.2, 0.02, 0.7))
+    axes, key = figure.add_axes((0.14, 0.11, 0.7, 0.87)), figure.add_axes((0.855, 0.2, 0.02, 0.7))
     cell_map = CellMap(axes, key, ground, scene)
     cell_map.rescale(Scales.of([scene]).load)
     cell_map.show(scene)
     for artist in cell_map.moving:
-        artist.set_rasterized(len(scene.load) + len(scene.user_m) > _MOST_VECTOR_SHAPES)
+        artist.set_rasterized(len(scene.load) > _MOST_VECTOR_CELLS)
     return Chart("Cells coloured by load, and users by slice", as_image(figure))
 
 
 def regret_charts(results: Results) -> list[Chart]:
-    curves = {
-        name: (np.arange(1.0, len(regret) + 1), np.array(regret))
+    regrets = {
+        name: np.array(policy.regret_by_step)
         for name, policy in results.policies.items()
-        if (regret := policy.regret_by_step)
+        if policy.regret_by_step
     }
-    if not curves:
+    if not regrets:
         return []
-    axes = _lines(results, curves, "Step", _regret_label(results), LEAST_REGRET)
+    # Regret that keeps dropping to zero would fill a logarithmic chart with upright lines.
+    dips = max(np.count_nonzero(np.diff(regret > LEAST_REGRET)) for regret in regrets.values())
+    steps = np.arange(1.0, len(next(iter(regrets.values()))) + 1)
+    run = math.ceil(len(steps) / (_FEW_POINTS if dips > _FEW_POINTS else _MOST_POINTS))
+    curves = {name: (_means(steps, run), _means(regret, run)) for name, regret in regrets.items()}
+    along = "Step" if run == 1 else f"Step (means of {run:,} steps)"
+    axes = _lines(results, curves, along, _regret_label(results), LEAST_REGRET)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     return [_chart("Regret by step", axes, curves)]
 
@@ -73,7 +81,9 @@ def learning_charts(results: Results) -> list[Chart]:
         for name, policy in results.policies.items():
             points = [(at["steps"], at[key]) for at in policy.learning_curve if key in at]
             if points:
-                curves[name] = tuple(np.array(points, float).T)
+                steps, values = np.array(points, float).T
+                run = math.ceil(len(steps) / _MOST_POINTS)
+                curves[name] = _means(steps, run), _means(values, run)
         if curves:
             least = LEAST_REGRET if key == "regret" else None
             axes = _lines(results, curves, "Steps of training", label, least)
@@ -81,6 +91,18 @@ def learning_charts(results: Results) -> list[Chart]:
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
             charts.append(_chart(f"{key.capitalize()} while learning", axes, curves))
     return charts
+
+
+def tradeoff_charts(results: Results) -> list[Chart]:
+    figure = tradeoff_figure(results)
+    if figure is None:
+        return []
+    drawn = tuple(
+        name
+        for name, policy in results.policies.items()
+        if policy.metrics.get("blocking") and policy.metrics.get("dropping")
+    )
+    return [Chart("Blocking against dropping", as_image(figure), drawn)]
 
 
 def rate_charts(results: Results) -> dict[str, Chart]:
@@ -120,19 +142,20 @@ def _lines(
     axes.grid()
     for name, (x, y) in curves.items():
         index = list(results.policies).index(name)
-        y = _thinned(y) if least is None else np.maximum(_thinned(y), least)
-        (line,) = axes.plot(_thinned(x), y, marker="o" * (len(x) == 1))
+        (line,) = axes.plot(
+            x, y if least is None else np.maximum(y, least), marker="o" * (len(x) == 1)
+        )
         line.set(color=colour_of(index), dashes=dashes_of(index), linewidth=1.7)
     if least is not None:
-        drawn = np.concatenate([line.get_ydata() for line in axes.lines] + [[np.nan]])
+        drawn = np.maximum(np.concatenate([y for _, y in curves.values()]), least)
         drawn = drawn[np.isfinite(drawn)]
         _logarithmic(axes, "y", drawn.min(initial=1.0), drawn.max(initial=least))
     return axes
 
 
-def _thinned(values: Floats) -> Floats:
-    """The means of runs of values, few enough to draw."""
-    starts = np.arange(0, len(values), 1 + (len(values) - 1) // MOST_POINTS)
+def _means(values: Floats, run: int) -> Floats:
+    """The mean of each `run` values in turn."""
+    starts = np.arange(0, len(values), run)
     return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
 
 
@@ -143,6 +166,6 @@ def _logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
     margin = 0.03 * (last - first)
     axes.set(**{f"{which}scale": "log", f"{which}lim": 10 ** np.array([first - margin, last])})
     axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(LogLocator(numticks=9))
+    axis.set_major_locator(LogLocator(numticks=9, subs=(1,) if last - first > 2 else (1, 2, 5)))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(lambda value, _: f"{value:g}".replace("e-0", "e-"))

@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
+from slice_env.envs.core import Core
+from slice_env.envs.on_world import WorldCore
 from slice_env.eval.match import Match
 from slice_env.eval.report import charts
 from slice_env.eval.report.glossary import MEANINGS
@@ -16,6 +19,7 @@ from slice_env.eval.tables import score_table
 from slice_env.registry import find_game
 from slice_env.render import labels, style
 from slice_env.render.cell_map import census
+from slice_env.render.scene import Scene
 from slice_env.storage import write_whole
 
 
@@ -28,6 +32,7 @@ def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> 
             "network": charts.network_chart(replay.first, replay.ground),
             "regret": charts.regret_charts(results),
             "learning": charts.learning_charts(results),
+            "tradeoff": charts.tradeoff_charts(results),
             "rates": charts.rate_charts(results),
         }
     headings, scores = score_table(results)
@@ -37,6 +42,7 @@ def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> 
         scenario=core.scenario,
         settings=json.dumps(results.scenario, indent=1, ensure_ascii=False).splitlines(),
         census=census(replay.first, replay.ground),
+        facts=_slice_facts(core, replay.first),
         headings=headings,
         scores=scores,
         meanings=_meanings(results, headings),
@@ -44,6 +50,17 @@ def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> 
         **figures,
     )
     write_whole(Path(path), page)
+
+
+def _slice_facts(core: Core, scene: Scene) -> dict[str, list[str]]:
+    """Columns for the table of slices: those that mean something in this game."""
+    facts = {"share": [f"{share:.1%}" for share in core.share]}
+    if isinstance(core, WorldCore):
+        facts["α"] = [f"{alpha:g}" for alpha in core.alpha]
+    if len(scene.user_slice):
+        users = np.bincount(scene.user_slice, minlength=len(core.share))
+        facts["users"] = [f"{count:,}" for count in users]
+    return facts
 
 
 def _meanings(results: Results, headings: list[str]) -> dict[str, str]:

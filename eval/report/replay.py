@@ -4,7 +4,7 @@ import base64
 import copy
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,14 @@ from matplotlib.ticker import MaxNLocator
 
 from slice_env.arrays import Floats, Ints
 from slice_env.eval.match import Match
-from slice_env.render.cell_map import census, marker_size
+from slice_env.render.cell_map import MOST_USERS, census, marker_size, sampled
 from slice_env.render.ground import Ground
 from slice_env.render.labels import number
 from slice_env.render.scales import Scales, fraction_of
 from slice_env.render.scene import Scene, spaced_steps
 from slice_env.render.style import LOAD_COLOURS
 
-MOST_STEPS, MOST_FRAMES, MOST_USERS = 512, 64, 1500
+MOST_STEPS, MOST_FRAMES = 512, 64
 SIDE = 4000
 """The map's width, in the whole numbers that stand for positions."""
 SHADES = [to_hex(colour) for colour in LOAD_COLOURS(np.linspace(0, 1, 64))]
@@ -77,7 +77,7 @@ class _Packer:
 
     def episode(self, scenes: Iterable[Scene]) -> dict[str, Any]:
         """Each policy has its own scales, or a random one would flatten all the others."""
-        shown = [(self._sampled(scene), self._caption(scene)) for scene in scenes]
+        shown = [(sampled(scene, self._ground), census(scene, self._ground)) for scene in scenes]
         scales = Scales.of(scene for scene, _ in shown)
         return {
             "load": scales.load,
@@ -85,20 +85,10 @@ class _Packer:
             "frames": [self._frame(scene, scales) | {"caption": text} for scene, text in shown],
         }
 
-    def _caption(self, scene: Scene) -> str:
-        sample = f"; {MOST_USERS:,} drawn" * (len(scene.user_m) > MOST_USERS)
-        return census(scene, self._ground) + sample
-
-    def _sampled(self, scene: Scene) -> Scene:
-        users = len(scene.user_m)
-        kept = np.linspace(0, users - 1, min(users, MOST_USERS)).round().astype(int)
-        kept = kept[self._ground.holds(scene.user_m[kept])]
-        self.most_users = max(self.most_users, len(kept))
-        return replace(scene, user_m=scene.user_m[kept], user_slice=scene.user_slice[kept])
-
     def _frame(self, scene: Scene, scales: Scales) -> dict[str, Any]:
         shades = np.rint(fraction_of(scene.load, scales.load) * (len(SHADES) - 1))
         users = np.column_stack([_placed(scene.user_m, self._ground), scene.user_slice])
+        self.most_users = max(self.most_users, len(users))
         crowd = self.crowds.setdefault(_encoded(users, "<u2"), len(self.crowds))
         bars = []
         for label, values in scene.panels.items():

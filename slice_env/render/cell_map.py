@@ -1,5 +1,7 @@
 """The map of a scene: cells coloured by load, and users by slice."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,22 +13,33 @@ from slice_env.render.scales import Range
 from slice_env.render.scene import Scene
 from slice_env.render.style import INK, LOAD_COLOURS, colour_of, marker_of
 
+MOST_USERS = 1500
 _MOST_MARKED_SITES = 400
 _EVEN_AREA = {"s": 0.88, "D": 0.85, "^": 1.15, "v": 1.15}
 
 
 def marker_size(users: int) -> float:
     """In points, on a map about five inches wide."""
-    return float(np.clip(115 / np.sqrt(max(users, 1)), 1.0, 8.0))
+    return min(115 / max(users, 1) ** 0.5, 8.0)
+
+
+def sampled(scene: Scene, ground: Ground) -> Scene:
+    """`scene` with the users that are drawn. A greater crowd would bury the cells."""
+    shown = np.flatnonzero(ground.holds(scene.user_m))
+    shown = shown[np.linspace(0, len(shown) - 1, min(len(shown), MOST_USERS)).round().astype(int)]
+    return replace(scene, user_m=scene.user_m[shown], user_slice=scene.user_slice[shown])
 
 
 def census(scene: Scene, ground: Ground) -> str:
     """What is on the map, and what is not."""
     parts, users = [counted(len(scene.load), "cell")], len(scene.user_m)
+    within = int(ground.holds(scene.user_m).sum())
     if users:
         parts.append(counted(users, "user"))
-    if away := users - int(ground.holds(scene.user_m).sum()):
-        parts.append(f"{away:,} off the map")
+    if within < users:
+        parts.append(f"{users - within:,} off the map")
+    if within > MOST_USERS:
+        parts.append(f"{MOST_USERS:,} drawn")
     return ", ".join(parts)
 
 
@@ -34,6 +47,7 @@ class CellMap:
     """Draws on `axes`, with the key to the load on `key`."""
 
     def __init__(self, axes: Axes, key: Axes, ground: Ground, scene: Scene) -> None:
+        self._ground = ground
         (west, south), side = ground.corner_m, ground.side_m
         axes.set(xlim=(west, west + side), ylim=(south, south + side), aspect="equal")
         axes.set(xlabel="East (m)", ylabel="North (m)")
@@ -56,9 +70,10 @@ class CellMap:
         self._key.outline.set_visible(False)
 
     def show(self, scene: Scene) -> None:
+        scene = sampled(scene, self._ground)
         self._tiles.set_array(np.nan_to_num(scene.load))
         size = marker_size(len(scene.user_m))
         for index, dots in enumerate(self._users):
             dots.set_data(*scene.user_m[scene.user_slice == index].T)
             dots.set_markersize(size * _EVEN_AREA.get(marker_of(index), 1))
-            dots.set_markeredgewidth(0.1 * size if size > 2 else 0)
+            dots.set_markeredgewidth(0.1 * size)

@@ -26,9 +26,7 @@ class Ground:
     @classmethod
     def of(cls, scene: Scene) -> "Ground":
         site_m = np.unique(scene.cell_m, axis=0)
-        coverage_m = scene.coverage_m or _LONE_COVERAGE_M
-        if not scene.coverage_m and len(site_m) > 1:
-            coverage_m = float(np.quantile(_gaps_m(site_m), 0.9) / np.sqrt(3))
+        coverage_m = scene.coverage_m or _likely_coverage_m(site_m, scene.user_m)
         side_m = float(np.ptp(site_m, axis=0).max() + 2 * coverage_m) * 1.06
         corner_m = (site_m.min(axis=0) + site_m.max(axis=0) - side_m) / 2
         return cls(site_m, tiles(scene.cell_m, scene.azimuth_deg, coverage_m), corner_m, side_m)
@@ -46,6 +44,12 @@ def tiles(cell_m: Floats, azimuth_deg: Floats, coverage_m: float) -> list[Floats
     # Nudged towards its azimuth, a cell is the nearest one throughout its sector.
     nudge_m = 1e-3 * np.minimum(_gaps_m(site_m), coverage_m)[site.ravel(), None]
     return _regions(cell_m + nudge_m * np.column_stack([np.sin(angle), np.cos(angle)]), coverage_m)
+
+
+def _likely_coverage_m(site_m: Floats, user_m: Floats) -> float:
+    if len(site_m) > 1:
+        return float(np.quantile(_gaps_m(site_m), 0.9) / np.sqrt(3))
+    return float(np.linalg.norm(user_m - site_m, axis=1).max(initial=_LONE_COVERAGE_M))
 
 
 def _gaps_m(site_m: Floats) -> Floats:

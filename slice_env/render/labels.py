@@ -31,7 +31,7 @@ def number(value: float) -> str:
         return "-"
     if abs(value) >= 1e6:
         return f"{value:.2g}"
-    decimals = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3
+    decimals = sum(abs(value) < bound for bound in (99.95, 9.995, 0.9995, 0.009995))
     return f"{value:z,.{decimals}f}"
 
 

@@ -9,7 +9,9 @@ from matplotlib.colors import LinearSegmentedColormap
 INK, FAINT, RULE = "#1F2430", "#5B6270", "#D9DCE3"
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 """Okabe and Ito's colours, which colour-blind readers can tell apart."""
-LOAD_COLOURS = LinearSegmentedColormap.from_list("load", ["#FBF6E9", "#BFB4D6", "#5E4F94"])
+LOAD_COLOURS = LinearSegmentedColormap.from_list(
+    "load", [(0, "#FBF6E9"), (0.3, "#CEC5DF"), (1, "#5E4F94")]
+)
 """From light to dark, and duller than the users that are drawn on top."""
 
 # Five shapes and six dashes against seven colours: no pair repeats before the 35th.

@@ -40,7 +40,8 @@ class Window:
             self._image = axes.imshow(frame, aspect="equal")
             self._figure.show()
         self._image.set_data(frame)
-        canvas.draw_idle()
+        canvas.draw()
+        canvas.flush_events()
         canvas.start_event_loop(max(self._due_s - time.monotonic(), 0.001))  # 0 would be for ever
         self._due_s = time.monotonic() + 1 / FRAMES_PER_S
 
@@ -54,11 +55,15 @@ class Window:
 
 
 def _open_figure() -> Any:
+    """None where there can be no window. The user's current figure stays the current one."""
+    current = pyplot.gcf() if pyplot.get_fignums() else None
     try:
-        with pyplot.rc_context({"toolbar": "none", "figure.raise_window": False}):
-            figure = pyplot.figure(figsize=(WIDTH / 100, HEIGHT / 100), dpi=100)
+        with pyplot.rc_context({"toolbar": "none"}):
+            figure = pyplot.figure(figsize=(WIDTH / 100, HEIGHT / 100), dpi=100, layout="none")
     except ImportError:  # the backend that the user chose needs a display
         return None
+    if current is not None:
+        pyplot.figure(current)
     if figure.canvas.required_interactive_framework is None or figure.canvas.manager is None:
         pyplot.close(figure)
         return None
