@@ -15,6 +15,7 @@ from slice_env.cli.inspect import inspect
 from slice_env.cli.listing import list_all
 from slice_env.cli.render import render
 from slice_env.cli.solve import solve
+from slice_env.cli.study import study
 from slice_env.cli.terminal import complain
 from slice_env.cli.train import train
 from slice_env.errors import InputError
@@ -28,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, train, evaluate, render, solve, inspect, bench):
+for _command in (demo, train, evaluate, render, solve, inspect, study, bench):
     app.command()(_command)
 app.command("list")(list_all)
 

@@ -1,0 +1,89 @@
+"""Runs studies, and saves their figures, data and claims."""
+
+import csv
+import importlib
+import io
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from slice_env.errors import InputError
+from slice_env.eval.studies import STUDIES
+from slice_env.eval.studies.findings import Findings, Trial
+from slice_env.render.style import house_style
+from slice_env.settings import suggest
+from slice_env.storage import check_folder, provenance, write_whole
+from slice_env.workers import Workers
+
+CLAIMS_FILE = "claims.json"
+FORMAT_VERSION = 1
+
+Progress = Callable[[str, float], None]
+
+
+def run_studies(
+    names: Sequence[str],
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    out: Path | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    progress: Progress = lambda study, done: None,
+) -> list[dict[str, Any]]:
+    """The claims of the named studies, or of `all`. Each study is saved as soon as it is done."""
+    studies, claims = _chosen(names), list[dict[str, Any]]()
+    if out is not None:
+        check_folder(out, overwrite)
+    with Workers(workers, ray_address) as pool, house_style():
+        for study in studies:
+            report = partial(progress, study)
+            report(0.0)
+            trial = Trial(quick, seed, partial(_map_with_progress, pool, report))
+            findings = importlib.import_module(f"{__package__}.{study}").run(trial)
+            claims += [
+                {"study": study, **asdict(claim), "holds": bool(claim.holds)}
+                | ({"cause": ""} if claim.holds else {})
+                for claim in findings.claims
+            ]
+            if out is not None:
+                _save(out, study, findings)
+                about = {"version": FORMAT_VERSION, "quick": quick, "seed": seed, **provenance()}
+                content = json.dumps(about | {"claims": claims}, indent=1, ensure_ascii=False)
+                write_whole(out / CLAIMS_FILE, content + "\n")
+            report(1.0)
+    return claims
+
+
+def _chosen(names: Sequence[str]) -> Sequence[str]:
+    names = [name.strip().lower() for name in names]
+    for name in names:
+        if name not in (*STUDIES, "all"):
+            raise InputError(f"There is no study {name!r}. {suggest(name, (*STUDIES, 'all'))}")
+    return STUDIES if "all" in names else list(dict.fromkeys(names))
+
+
+def _map_with_progress(
+    pool: Workers, report: Callable[[float], None], work: Callable[[Any], Any], jobs: Iterable[Any]
+) -> Iterator[Any]:
+    """A study may map several times, and its bar then starts again."""
+    jobs = list(jobs)
+    for done, result in enumerate(pool.map(work, jobs), 1):
+        report(done / (len(jobs) + 1))
+        yield result
+
+
+def _save(out: Path, study: str, findings: Findings) -> None:
+    for name, rows in findings.tables.items():
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list({key: None for row in rows for key in row}))
+        writer.writeheader()
+        writer.writerows(rows)
+        write_whole(out / f"{study}-{name}.csv", text.getvalue())
+    picture = io.BytesIO()
+    findings.figure.savefig(picture, format="png", dpi=130)
+    write_whole(out / f"{study}.png", picture.getvalue())

@@ -1,0 +1,205 @@
+"""The SCPA game against Caballero (2018), section 4.6.
+
+The text gives neither the number of slices nor the densities of its first experiment. These are
+the four equal slices of its last one, and the range of densities of its random cases.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+from operator import call
+
+from slice_env.eval.statistics import Interval
+from slice_env.eval.studies import scpa_samples as samples
+from slice_env.eval.studies.findings import Claim, Findings, Trial, mean_of, shown
+from slice_env.eval.studies.scpa_figure import Curves, draw
+from slice_env.eval.studies.scpa_samples import ALPHAS, PATTERNS, THIRD_ALPHAS, USUAL_DENSITY, Row
+
+DENSITIES = (3, 5, USUAL_DENSITY, 15)
+_WORLDS_A_JOB, _CASES_A_NETWORK = 20, 8
+
+
+def run(trial: Trial) -> Findings:
+    jobs, networks = (1, 30) if trial.quick else (15, 500)
+
+    def gather(part: int, works: Sequence[partial[list[Row]]], repeats: int) -> list[Row]:
+        seeded = [partial(w, (trial.seed, part, n)) for n, w in enumerate(list(works) * repeats)]
+        return [row for rows in trial.map(call, seeded) for row in rows]
+
+    settings = [("uniform", density) for density in DENSITIES]
+    settings += [(pattern, USUAL_DENSITY) for pattern in PATTERNS if pattern != "uniform"]
+    rows = gather(0, [partial(samples.by_alpha, *own, _WORLDS_A_JOB) for own in settings], jobs)
+    thirds = gather(1, [partial(samples.protection, _WORLDS_A_JOB)], jobs)
+    cases = gather(2, [partial(samples.random_cases, _CASES_A_NETWORK)], networks)
+
+    uniform = [row for row in rows if row["pattern"] == "uniform"]
+    usual = [row for row in rows if row["density"] == USUAL_DENSITY]
+    gain, loss, bound, rounds = (
+        curves(uniform, "density", "alpha", value)
+        for value in ("gain", "loss", "loss_bound", "rounds")
+    )
+    by_pattern = curves(usual, "pattern", "alpha", "gain")
+    rate, protected, spread = (
+        curves(thirds, "slice", "third_alpha", value) for value in ("rate_mbps", "gain", "spread")
+    )
+    claims = [
+        gain_claim(gain),
+        loss_claim(bound, loss),
+        *rounds_claims(rounds),
+        *random_claims(cases),
+        *protection_claims(thirds, rate, spread[3]),
+        *mobility_claims(by_pattern),
+    ]
+    tables = {
+        "efficiency": _table("density", "alpha", gain=gain, loss=loss, bound=bound, rounds=rounds),
+        "mobility": _table("pattern", "alpha", gain=by_pattern),
+        "protection": _table("slice", "third_alpha", rate_mbps=rate, gain=protected, spread=spread),
+        "random-cases": cases,
+    }
+    envy = [case["envy"] for case in cases]
+    return Findings(claims, tables, draw(gain, bound, rounds, by_pattern, protected, envy))
+
+
+def curves(rows: list[Row], line: str, along: str, value: str) -> Curves:
+    """The mean of `value`, by `line` and then by `along`."""
+    groups: dict[object, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        groups[row[line]][row[along]].append(row[value])
+    return {name: {x: mean_of(ys) for x, ys in group.items()} for name, group in groups.items()}
+
+
+def _table(line: str, along: str, **values: Curves) -> list[Row]:
+    return [
+        {line: name, along: x, "quantity": quantity, **mean.model_dump()}
+        for quantity, lines in values.items()
+        for name, points in lines.items()
+        for x, mean in points.items()
+    ]
+
+
+def _up_to_alpha_one(lines: Curves) -> list[tuple[Interval, str]]:
+    """The points with α ≤ 1 and where each is, from least to most."""
+    points = [
+        (mean, f"α = {alpha:g} and {density} users a cell")
+        for density, line in lines.items()
+        for alpha, mean in line.items()
+        if alpha <= 1
+    ]
+    return sorted(points, key=lambda point: point[0].mean)
+
+
+def _falls(line: dict[float, Interval]) -> bool:
+    return all(before.mean > after.mean for before, after in pairwise(line.values()))
+
+
+def gain_claim(gain: Curves) -> Claim:
+    (least, _), *_, (most, where) = _up_to_alpha_one(gain)
+    return Claim(
+        "Gain over static slicing for α ≤ 1",
+        "up to 50%",
+        f"up to {shown(most)}, at {where}; at least {shown(least)}",
+        "Every mean gain is above 0, and the largest is from 40% to 60%.",
+        least.mean > 0 and 0.4 <= most.mean <= 0.6,
+    )
+
+
+def loss_claim(bound: Curves, loss: Curves) -> Claim:
+    (most, where), (ours, _) = _up_to_alpha_one(bound)[-1], _up_to_alpha_one(loss)[-1]
+    return Claim(
+        "Loss against the social optimum for α ≤ 1",
+        "under 5%",
+        f"at most {shown(most)} against an upper bound, at {where}; "
+        f"at most {shown(ours)} against the optimum of rewards",
+        "Every mean loss against the best split of each cell is under 5%.",
+        most.mean < 0.05,
+    )
+
+
+def rounds_claims(rounds: Curves) -> list[Claim]:
+    low = [mean for mean, _ in _up_to_alpha_one(rounds)]
+    high = sorted((line[3.0] for line in rounds.values()), key=lambda mean: mean.mean)
+    return [
+        Claim(
+            f"Rounds of best responses for {name}",
+            f"about {published}",
+            f"from {shown(means[0], '.1f')} to {shown(means[-1], '.1f')}",
+            f"Every mean, in turn until regret is 1e-12, is within half of {published}.",
+            all(abs(mean.mean - published) <= published / 2 for mean in means),
+        )
+        for name, published, means in (("α ≤ 1", 8, low), ("α = 3", 16, high))
+    ]
+
+
+def random_claims(cases: list[Row]) -> list[Claim]:
+    converged = sum(case["converged"] for case in cases)
+    envy = [case["envy"] for case in cases if case["solved"]]
+    envious = sum(most >= 0 for most in envy)
+    return [
+        Claim(
+            "Best responses converge in random cases",
+            "in all",
+            f"in {converged:,} of {len(cases):,}",
+            "Plain best responses in turn settle within 1,000 rounds in every case.",
+            converged == len(cases),
+        ),
+        Claim(
+            "No slice envies another in random cases",
+            "envy below 0 in all",
+            f"below 0 in {len(envy) - envious:,} of {len(envy):,} equilibria; "
+            f"at most {max(envy):.3f}",
+            "At every equilibrium, every slice would lose by swapping its bids with another's.",
+            not envious,
+        ),
+    ]
+
+
+def protection_claims(rows: list[Row], rate: Curves, spread: dict[float, Interval]) -> list[Claim]:
+    least = min(row["gain"] for row in rows if row["slice"] < 3)
+    ends = [sorted(rate[index].values(), key=lambda mean: mean.mean) for index in (1, 2)]
+    swings = [means[-1].mean / means[0].mean - 1 for means in ends]
+    ranges = [f"{shown(means[0], '.2f')} to {shown(means[-1], '.2f')} Mbit/s" for means in ends]
+    return [
+        Claim(
+            "One slice's α leaves the others protected",
+            "above static, and fairly insensitive",
+            f"always {least:.1%} or more above static; equivalent rates move by {swings[0]:.1%}, "
+            f"from {ranges[0]}, and by {swings[1]:.1%}, from {ranges[1]}",
+            "Slices with α = 1 and 4 beat static in every world, and their mean equivalent rates "
+            "move by under 10% as a third slice's α goes from 0.25 to 8.",
+            least > 0 and max(swings) < 0.1,
+        ),
+        Claim(
+            "A slice's α evens out its users' rates",
+            "more even as α grows",
+            f"deviation over mean from {shown(spread[THIRD_ALPHAS[0]], '.2f')} "
+            f"to {shown(spread[THIRD_ALPHAS[-1]], '.2f')}",
+            "The third slice's coefficient of variation falls at every step of α.",
+            _falls(spread),
+        ),
+    ]
+
+
+def mobility_claims(gain: Curves) -> list[Claim]:
+    def ordered(alpha: float) -> bool:
+        mean = {pattern: line[alpha].mean for pattern, line in gain.items()}
+        return max(mean["uniform"], mean["overlapping"]) < mean["mixed"] < mean["non-overlapping"]
+
+    ends = {name: (line[ALPHAS[0]], line[ALPHAS[-1]]) for name, line in gain.items()}
+    return [
+        Claim(
+            "Gain by mobility pattern",
+            "larger for uneven, complementary loads",
+            "at α = 1: " + ", ".join(f"{name} {shown(line[1.0])}" for name, line in gain.items()),
+            "At every α, non-overlapping hotspots gain most and mixed ones next.",
+            all(map(ordered, ALPHAS)),
+        ),
+        Claim(
+            "Gain by α",
+            "smaller for larger α",
+            f"from α = {ALPHAS[0]:g} to {ALPHAS[-1]:g}: "
+            + ", ".join(f"{name} {shown(a)} to {shown(b)}" for name, (a, b) in ends.items()),
+            "In every pattern, the mean gain falls at every step of α.",
+            all(map(_falls, gain.values())),
+        ),
+    ]

@@ -1,0 +1,70 @@
+"""The figure of the SCPA study."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+from slice_env.eval.statistics import Interval
+from slice_env.render.style import FAINT, colour_of, marker_of
+
+Curves = dict[Any, dict[float, Interval]]
+"""Means by the name of a line, and then by α."""
+
+
+def draw(
+    gain: Curves, loss: Curves, rounds: Curves, patterns: Curves, thirds: Curves, envy: list[float]
+) -> Figure:
+    figure = Figure(figsize=(13, 7.5), layout="constrained")
+    figure.suptitle("The SCPA game at equilibrium. Bars are 95% intervals; grey is published.")
+    axes = figure.subplots(2, 3).ravel()
+    _plot(axes[0], gain, "Users a cell", "Gain over static slicing")
+    axes[0].plot([0.25, 1], [0.5, 0.5], "--", color=FAINT)
+    _plot(axes[1], loss, "Users a cell", "Loss against the optimum (upper bound)")
+    axes[1].plot([0.25, 1], [0.05, 0.05], "--", color=FAINT)
+    _plot(axes[2], rounds, "Users a cell", "Rounds of best responses")
+    axes[2].plot([0.25, 1, np.nan, 2.7, 3.3], [8, 8, np.nan, 16, 16], "--", color=FAINT)
+    _plot(axes[3], patterns, "Hotspots", "Gain over static slicing")
+    names = {1: "1 (α = 1)", 2: "2 (α = 4)", 3: "3"}
+    _plot(axes[4], {names[n]: line for n, line in thirds.items()}, "Slice", "Own gain over static")
+    axes[4].set_xlabel("α of slice 3")
+    for own in axes[[0, 1, 3, 4]]:
+        own.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _plot_envy(axes[5], envy)
+    return figure
+
+
+def _plot(axes: Axes, lines: Curves, title: str, label: str) -> None:
+    for index, (name, line) in enumerate(lines.items()):
+        mean, low, high = np.array([(y.mean, y.low, y.high) for y in line.values()]).T
+        look: dict[str, Any] = {
+            "color": colour_of(index),
+            "marker": marker_of(index),
+            "markersize": 4,
+        }
+        axes.errorbar(list(line), mean, [mean - low, high - mean], label=str(name), **look)
+    axes.set(xscale="log", xlabel="α of all slices", ylabel=label)
+    axes.set_xticks(list(line), [f"{alpha:g}" for alpha in line])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.axhline(0, color=FAINT, linewidth=0)
+    axes.grid(axis="y")
+    axes.legend(title=title, fontsize=9)
+
+
+def _plot_envy(axes: Axes, envy: list[float]) -> None:
+    """Envy is minus infinity where no swap would leave a slice all its users' cells."""
+    most = np.sort(envy)
+    finite = np.isfinite(most)
+    axes.step(
+        most[finite],
+        (np.arange(1, len(most) + 1) / len(most))[finite],
+        where="post",
+        color=colour_of(0),
+    )
+    axes.axvline(0, linestyle="--", color=FAINT)
+    axes.set(xlabel="Largest envy (log equivalent rate)", ylabel="Random cases with at most this")
+    axes.set_ylim(0, 1.02)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(axis="y")

@@ -1,0 +1,57 @@
+"""`slice-env study`."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from slice_env.cli import options
+from slice_env.cli.terminal import complain, print_json, print_table, progress_bars, say
+from slice_env.eval.studies import STUDIES
+
+_KEYS = ("study", "claim", "published", "measured", "holds")
+
+
+def study(
+    names: Annotated[list[str], Argument(help=f"Of: {', '.join(STUDIES)}; or all.")],
+    quick: Annotated[bool, Option("--quick", help="Fewer samples, wider intervals.")] = False,
+    out: Annotated[Path | None, Option(help="A folder for figures, data and claims.")] = None,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+    workers: options.WorkerCount = None,
+    ray_address: options.RayAddress = None,
+    json: options.Json = False,
+) -> None:
+    """Measure published results again, and set each claim beside what was found."""
+    from slice_env.eval.studies.runner import run_studies
+
+    with progress_bars() as progress:
+        claims = run_studies(
+            names,
+            quick=quick,
+            seed=seed,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            ray_address=ray_address,
+            progress=progress,
+        )
+    if json:
+        print_json([{key: claim[key] for key in _KEYS} for claim in claims])
+    else:
+        _print_claims(claims)
+    if out is not None:
+        (complain if json else say)(f"Figures, data and the rule of each claim: {out}")
+
+
+def _print_claims(claims: list[dict[str, Any]]) -> None:
+    rows = [
+        [*(claim[key] for key in _KEYS[:-1]), "yes" if claim["holds"] else "NO"] for claim in claims
+    ]
+    print_table(_KEYS, rows, numbers_from=len(_KEYS))
+    failed = [claim for claim in claims if not claim["holds"]]
+    say(f"{len(claims) - len(failed)} of {len(claims)} claims hold. Intervals are of 95%.")
+    for claim in failed:
+        why = f"{claim['study']}: {claim['claim']}. Rule: {claim['rule']} {claim['cause']}"
+        say("\n" + textwrap.fill(why, 100, subsequent_indent="  "))
