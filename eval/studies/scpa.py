@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from operator import call
+from operator import attrgetter, call
 
 from slice_env.eval.statistics import Interval
 from slice_env.eval.studies import scpa_samples as samples
@@ -17,6 +17,7 @@ from slice_env.eval.studies.scpa_figure import Curves, draw
 from slice_env.eval.studies.scpa_samples import ALPHAS, PATTERNS, THIRD_ALPHAS, USUAL_DENSITY, Row
 
 DENSITIES = (3, 5, USUAL_DENSITY, 15)
+_MEAN = attrgetter("mean")
 _WORLDS_A_JOB, _CASES_A_NETWORK = 20, 8
 
 
@@ -89,6 +90,11 @@ def _up_to_alpha_one(lines: Curves) -> list[tuple[Interval, str]]:
     return sorted(points, key=lambda point: point[0].mean)
 
 
+def _extremes_from_half(lines: Curves) -> tuple[Interval, Interval]:
+    means = [line[alpha] for line in lines.values() for alpha in (0.5, 1.0)]
+    return min(means, key=_MEAN), max(means, key=_MEAN)
+
+
 def _falls(line: dict[float, Interval]) -> bool:
     return all(before.mean > after.mean for before, after in pairwise(line.values()))
 
@@ -101,6 +107,9 @@ def gain_claim(gain: Curves) -> Claim:
         f"up to {shown(most)}, at {where}; at least {shown(least)}",
         "Every mean gain is above 0, and the largest is from 40% to 60%.",
         least.mean > 0 and 0.4 <= most.mean <= 0.6,
+        "The text does not give its densities or its least α, and the gain grows fast as users "
+        f"thin out. At 5 users a cell it is {shown(gain[5][0.5])} for α = 0.5 and "
+        f"{shown(gain[5][1.0])} for α = 1.",
     )
 
 
@@ -113,12 +122,15 @@ def loss_claim(bound: Curves, loss: Curves) -> Claim:
         f"at most {shown(ours)} against the optimum of rewards",
         "Every mean loss against the best split of each cell is under 5%.",
         most.mean < 0.05,
+        "The text does not give its least α, and the loss grows as α nears 0. For α = 0.5 and 1 it "
+        f"is at most {shown(_extremes_from_half(bound)[1])}.",
     )
 
 
 def rounds_claims(rounds: Curves) -> list[Claim]:
     low = [mean for mean, _ in _up_to_alpha_one(rounds)]
-    high = sorted((line[3.0] for line in rounds.values()), key=lambda mean: mean.mean)
+    high = sorted((line[3.0] for line in rounds.values()), key=_MEAN)
+    least, most = _extremes_from_half(rounds)
     return [
         Claim(
             f"Rounds of best responses for {name}",
@@ -126,6 +138,8 @@ def rounds_claims(rounds: Curves) -> list[Claim]:
             f"from {shown(means[0], '.1f')} to {shown(means[-1], '.1f')}",
             f"Every mean, in turn until regret is 1e-12, is within half of {published}.",
             all(abs(mean.mean - published) <= published / 2 for mean in means),
+            "The text gives neither its tolerance nor its least α, and rounds grow as α nears 0. "
+            f"For α = 0.5 and 1 they are {least.mean:.1f} to {most.mean:.1f}.",
         )
         for name, published, means in (("α ≤ 1", 8, low), ("α = 3", 16, high))
     ]
@@ -147,7 +161,7 @@ def random_claims(cases: list[Row]) -> list[Claim]:
             "No slice envies another in random cases",
             "envy below 0 in all",
             f"below 0 in {len(envy) - envious:,} of {len(envy):,} equilibria; "
-            f"at most {max(envy):.3f}",
+            f"at most {max(envy):.2g}",
             "At every equilibrium, every slice would lose by swapping its bids with another's.",
             not envious,
         ),
@@ -156,7 +170,7 @@ def random_claims(cases: list[Row]) -> list[Claim]:
 
 def protection_claims(rows: list[Row], rate: Curves, spread: dict[float, Interval]) -> list[Claim]:
     least = min(row["gain"] for row in rows if row["slice"] < 3)
-    ends = [sorted(rate[index].values(), key=lambda mean: mean.mean) for index in (1, 2)]
+    ends = [sorted(rate[index].values(), key=_MEAN) for index in (1, 2)]
     swings = [means[-1].mean / means[0].mean - 1 for means in ends]
     ranges = [f"{shown(means[0], '.2f')} to {shown(means[-1], '.2f')} Mbit/s" for means in ends]
     return [
@@ -168,6 +182,10 @@ def protection_claims(rows: list[Row], rate: Curves, spread: dict[float, Interva
             "Slices with α = 1 and 4 beat static in every world, and their mean equivalent rates "
             "move by under 10% as a third slice's α goes from 0.25 to 8.",
             least > 0 and max(swings) < 0.1,
+            "The text gives no figure for insensitive, and no range of the third α. Both slices "
+            "stay above static. As in the text, the slice with α = 1 is the more affected."
+            if least > 0 and swings[0] > swings[1]
+            else "",
         ),
         Claim(
             "A slice's α evens out its users' rates",
@@ -201,5 +219,8 @@ def mobility_claims(gain: Curves) -> list[Claim]:
             + ", ".join(f"{name} {shown(a)} to {shown(b)}" for name, (a, b) in ends.items()),
             "In every pattern, the mean gain falls at every step of α.",
             all(map(_falls, gain.values())),
+            "Above α = 1 a slice's utility rests more and more on its worst cell. Static slicing "
+            "holds it to its share there, while sharing lets it bid more, so the gain rises again. "
+            "The text does not say how it turns utility into capacity when α is not 1.",
         ),
     ]

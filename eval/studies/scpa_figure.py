@@ -17,7 +17,7 @@ Curves = dict[Any, dict[float, Interval]]
 def draw(
     gain: Curves, loss: Curves, rounds: Curves, patterns: Curves, thirds: Curves, envy: list[float]
 ) -> Figure:
-    figure = Figure(figsize=(13, 7.5), layout="constrained")
+    figure = Figure(figsize=(13, 8.2), layout="constrained")
     figure.suptitle("The SCPA game at equilibrium. Bars are 95% intervals; grey is published.")
     axes = figure.subplots(2, 3).ravel()
     _plot(axes[0], gain, "Users a cell", "Gain over static slicing")
@@ -50,11 +50,14 @@ def _plot(axes: Axes, lines: Curves, title: str, label: str) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.axhline(0, color=FAINT, linewidth=0)
     axes.grid(axis="y")
-    axes.legend(title=title, fontsize=9)
+    spacing: dict[str, Any] = {"columnspacing": 0.8, "handletextpad": 0.2, "frameon": False}
+    axes.legend(
+        title=title, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, fontsize=9, **spacing
+    )
 
 
 def _plot_envy(axes: Axes, envy: list[float]) -> None:
-    """Envy is minus infinity where no swap would leave a slice all its users' cells."""
+    """Envy is minus infinity where every swap would leave some user with nothing."""
     most = np.sort(envy)
     finite = np.isfinite(most)
     axes.step(
@@ -63,6 +66,7 @@ def _plot_envy(axes: Axes, envy: list[float]) -> None:
         where="post",
         color=colour_of(0),
     )
+    axes.set_title(f"{np.mean(~finite):.0%} are at minus infinity", fontsize=10)
     axes.axvline(0, linestyle="--", color=FAINT)
     axes.set(xlabel="Largest envy (log equivalent rate)", ylabel="Random cases with at most this")
     axes.set_ylim(0, 1.02)
