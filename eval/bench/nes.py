@@ -2,20 +2,19 @@
 
 import numpy as np
 
+from slice_env.eval.bench.references import CVXPY_RESPONSE, cvxpy_response
 from slice_env.eval.bench.timing import Row, seconds_each
 from slice_env.games import nes
-
-_AGAINST = "one cvxpy best response, 140 users"
 
 
 def rows() -> list[Row]:
     light, heavy = _market(min_rate=0.5), _market(min_rate=2.0)
     *ours, theirs = seconds_each(
-        lambda: _seven_rounds(light), lambda: _seven_rounds(heavy), _cvxpy_response
+        lambda: _seven_rounds(light), lambda: _seven_rounds(heavy), cvxpy_response()
     )
     work = "nes: 7 rounds, 9,000 users, 900 cells, 5 slices"
     return [
-        Row(f"{work}, {load}", _AGAINST, seconds, theirs, "at most", 3.0)
+        Row(f"{work}, {load}", CVXPY_RESPONSE, seconds, theirs, "at most", 3.0)
         for load, seconds in zip(("0.5 Mbit/s each", "overloaded"), ours, strict=True)
     ]
 
@@ -30,18 +29,3 @@ def _market(min_rate: float) -> tuple[np.ndarray, ...]:
 def _seven_rounds(columns: tuple[np.ndarray, ...]) -> None:
     if nes.nash(nes.Market(*columns), max_rounds=7).rounds != 7:
         raise RuntimeError("The benchmark's market settled in fewer than 7 rounds.")
-
-
-def _cvxpy_response() -> None:
-    import cvxpy as cp
-    from scipy.sparse import csr_array
-
-    rng, users, cells = np.random.default_rng(0), 140, 57
-    at_cell = csr_array(
-        (np.ones(users), (rng.integers(0, cells, users), range(users))), (cells, users)
-    )
-    peak_rate, rival = rng.uniform(1.5, 55, users), rng.uniform(0.005, 0.02, cells)
-    fraction = cp.Variable(users)
-    spent = rival @ (cp.inv_pos(1 - at_cell @ fraction) - 1)
-    utility = cp.sum(cp.log(cp.multiply(peak_rate, fraction))) / users
-    cp.Problem(cp.Maximize(utility), [spent <= 0.25]).solve(solver="CLARABEL")

@@ -63,7 +63,7 @@ def test_the_guards_of_guaranteed_hold_on_other_seeds_and_lac_blocks_fewest():
 
 
 def test_tuning_finds_where_dropping_passes_the_limit():
-    others, limit = {"slice_2": "admit-all"}, 0.1
+    others, limit = {"slice_2": "admit-all"}, 0.07
     guard = tune_guard("lac", STILL, dropping=limit, episodes=4, others=others)
     assert 0 < guard < 1
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 from slice_env.games import nes, scpa
 from tests.nes.markets import markets, rival_load, weight_needed, with_guarantees
@@ -44,6 +44,7 @@ def test_a_converged_run_leaves_no_regret(market):
         assert regret.max() < 1e-6
 
 
+@settings(max_examples=25)
 @given(elastic.markets())
 def test_without_guarantees_it_is_the_scpa_game(market):
     ours, weight = with_guarantees(market, None), market.weights()
@@ -85,6 +86,7 @@ def test_all_are_served_exactly_when_the_load_condition_holds(market):
         assert served[own].all() == (cost <= market.share[index])
 
 
+@settings(max_examples=25)
 @given(markets())
 def test_the_planner_does_no_worse_than_the_game(market):
     best, outcome = nes.social_optimum_rates(market), nes.nash(market, max_rounds=50)

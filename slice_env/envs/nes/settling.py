@@ -1,6 +1,6 @@
 """What follows from the slices' choices in one step: who is kept, with what weight and rate."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,8 @@ class Crowd(NamedTuple):
     need: Floats
     """The fraction of its cell that gives a user its minimum rate."""
 
-    def of(self, envs: Flags) -> Self:
-        return self._make(column[envs] for column in self)
+    def of(self, envs: Flags) -> "Crowd":
+        return Crowd(self.cell[envs], self.peak_rate[envs], self.priority[envs], self.need[envs])
 
 
 class Settled(NamedTuple):
@@ -67,7 +67,8 @@ class Mechanism:
             rules = self._share, self._alpha, self._cells, self._rounds, self.capacity[players][0]
             game: Arguments = *rules, start, *(column.take(users) for column in (*crowd, rank))
             kept, (weight, rate) = np.empty(len(users), bool), np.empty((2, len(users)))
-            _settle(*game, kept, weight, rate, settled.utility)
+            found: Arguments = kept, weight, rate, settled.utility
+            _settle(*game, *found)
             for whole, part in zip(settled, (kept, weight, rate), strict=False):
                 whole.put(users, part)
         return settled

@@ -51,12 +51,13 @@ def nash(
     order = np.concatenate(market.queues)
     start = np.searchsorted(market.slice[order], np.arange(market.slices + 1))
     columns = market.cell, market.peak_rate, market.priority, market.need, market.rank
-    game: Arguments = market.share, market.alpha, start, *(column[order] for column in columns)
+    game = market.share, market.alpha, start, *(column[order] for column in columns), market.cells
     current, chosen = market.weights(weight)[order], np.ones(market.users, bool)
+    arguments: Arguments = *game, float(stride), chosen, current
 
     landmark = current.copy()
     for rounds in range(1, max_rounds + 1):
-        move = play_round(*game, market.cells, float(stride), chosen, current)
+        move = play_round(*arguments)
         if move <= TOLERANCE or _distance(current, landmark) <= _RETURN * move:
             break
         if rounds.bit_count() == 1:  # Brent's method finds a cycle of any length with one landmark

@@ -33,37 +33,45 @@ def best_weights(
     The old weights seed the search.
     """
     users, cells = len(cell), len(rival)
-    held, bid, free, rate = np.zeros(cells), np.zeros(cells), np.empty(users), np.empty(users)
+    held, bid = np.zeros(cells), np.zeros(cells)
     room, load, log_value = np.empty(cells), np.empty(cells), np.empty(cells)
     add_load(cell, weight, bid)
-    loose, least_load = np.empty(users, np.bool_), RESERVE * share / max(cells, 1)
+    # The users not pinned are packed together, so that passes get cheaper as they get fewer.
+    loose, at, count = np.empty(users, np.int64), np.empty(users, np.int64), 0
+    rate, worth, part = np.empty(users), np.empty(users), np.empty(users)
     for user in range(users):
-        loose[user] = kept[user]
+        loose[count] = user
+        count += kept[user]
 
-    settled = False
-    while not settled:
+    before, least_load = -1, RESERVE * share / max(cells, 1)
+    while count != before:
         for place in range(cells):
             room[place] = max(1 - held[place], ROUNDING)
             load[place] = rival[place] / room[place]
-        for user in range(users):
-            rate[user] = peak_rate[user] * room[cell[user]]
-            free[user] = priority[user] * loose[user]
+        for index in range(count):
+            user = loose[index]
+            at[index], worth[index] = cell[user], priority[user]
+            rate[index] = peak_rate[user] * room[cell[user]]
         budget = max(share - total_weight_needed(rival, held), RESERVE * share)
-        value_cells(alpha, cell, rate, free, weight, log_value)
+        value_cells(alpha, at[:count], rate[:count], worth[:count], part[:count], log_value)
         best_bids(budget, alpha, log_value, load, RESERVE, bid)
         for place in range(cells):
             # Where all are pinned and rivals bid nothing, some weight must still be bid.
             load[place] = max(load[place] + bid[place], 0.0 if bid[place] > 0 else least_load)
 
-        settled = True
-        for user in range(users):
-            place = cell[user]
-            least = need[user] * load[place] * kept[user]
-            weight[user] *= bid[place] * room[place]
-            if loose[user] and weight[user] < least:
-                loose[user] = settled = False
-                held[place] += need[user]
-            weight[user] = max(weight[user], least)
+        before, count = count, 0
+        for index in range(before):
+            user, place = loose[index], at[index]
+            part[index] *= bid[place] * room[place]
+            short = part[index] < need[user] * load[place]
+            held[place] += need[user] * short
+            loose[count] = user
+            count += not short
+
+    for user in range(users):
+        weight[user] = need[user] * load[cell[user]] * kept[user]
+    for index in range(count):
+        weight[loose[index]] = part[index]
     _cap(share, weight)
 
 
