@@ -104,7 +104,8 @@ class WorldCore(Core):
         mean_rate = np.nansum(rate, axis=1) / np.where(counted, counted, np.nan)
         panels = {"mean rate (Mbit/s)": mean_rate}
         if self.regret is not None:
-            panels["regret"] = self.regret[env] if self.clock else np.full(self.slices, np.nan)
+            label = "regret" if self.regret_is_exact else "regret (lower bound)"
+            panels[label] = self.regret[env] if self.clock else np.full(self.slices, np.nan)
         cells = layout.cell_m, layout.azimuth_deg, self.cell_loads(env), self.load_label
         placed = users.position_m[env, present], present // self.slots
         return Scene(self.clock, self.agents, *cells, *placed, panels, layout.coverage_m)
