@@ -1,0 +1,265 @@
+"""User association against Caballero, Banchs, de Veciana and Costa-Pérez (2017).
+
+The paper gives both Shannon's formula and a table of modulations for its rates; these are
+Shannon's. Where it names no operators or density, they are the 3 and 10 of its first experiment.
+"""
+
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from slice_env.eval.statistics import Interval, bootstrap
+from slice_env.eval.studies import association_samples as samples
+from slice_env.eval.studies.association_figure import draw
+from slice_env.eval.studies.association_samples import METHODS, SLAW, predicted_saving
+from slice_env.eval.studies.curves import Curves, Row, curves, highest, near, table
+from slice_env.eval.studies.findings import Claim, Findings, Trial, mean_of, shown
+
+PUBLISHED_BY_SHARE = {(1, "1/2"): 0.111, (2, "1/2"): 0.111, (1, "2/3"): 0.053, (2, "1/3"): 0.216}
+
+
+def run(trial: Trial) -> Findings:
+    def gather(experiment: Callable[[int], list[Row]], quick: int, full: int) -> list[Row]:
+        seeds = np.random.SeedSequence(trial.seed).generate_state(quick if trial.quick else full)
+        return [row for rows in trial.map(experiment, seeds.tolist()) for row in rows]
+
+    sizes, limits = gather(samples.by_size, 3, 30), gather(samples.by_limit, 3, 30)
+    grid, shares = gather(samples.by_operators, 3, 30), gather(samples.by_share, 12, 150)
+    files, walks = gather(samples.by_file, 2, 5), gather(samples.by_slaw, 4, 60)
+    agreements = gather(samples.by_agreement, 3, 20)
+
+    order = {name: _by_size(sizes, name) for name in METHODS}
+    taken = gain_taken(limits)
+    over_strongest, over_greedy, alone = (
+        curves(grid, "density", "operators", value)
+        for value in ("over_strongest", "over_greedy", "sharing_alone")
+    )
+    by_share = curves(shares, "operator", "share", "saving")
+    shorter = curves(files, "setting", "file_mbit", "shorter")
+    slaw = curves(walks, "places", "slaw", "saving")
+    received = curves(agreements, "agreement", "share", "received")
+    claims = [
+        *order_claims(sizes),
+        limit_claim(taken),
+        *saving_claims(over_strongest, over_greedy),
+        formula_claim(over_greedy, alone),
+        protection_claim(grid),
+        *share_claims(by_share),
+        *download_claims(shorter),
+        *slaw_claims(walks, slaw),
+        resources_claim(received),
+    ]
+    savings = {"over_strongest": over_strongest, "over_greedy": over_greedy, "sharing_alone": alone}
+    tables = {
+        "order": table("method", "cells", over_strongest=order),
+        "limit": table("density", "limit", gain_taken=taken),
+        "savings": table("density", "operators", **savings),
+        "shares": table("operator", "share", saving=by_share),
+        "downloads": table("operators_and_density", "file_mbit", shorter=shorter),
+        "slaw": table("places", "slaw", saving=slaw),
+        "resources": table("agreement", "share", received=received),
+    }
+    return Findings(claims, tables, draw(order, taken, over_greedy, shorter, slaw, received))
+
+
+def _by_size(rows: list[Row], method: str) -> dict[int, Interval]:
+    return curves(({"all": 0} | row for row in rows), "all", "cells", method)[0]
+
+
+def _rises(means: Iterable[Interval]) -> bool:
+    return all(before.mean < after.mean for before, after in pairwise(means))
+
+
+def order_claims(rows: list[Row]) -> list[Claim]:
+    """`rows` hold each method's gain over static slicing with the strongest cells."""
+    sizes = sorted({row["cells"] for row in rows})
+
+    def leads(better: str, worse: str) -> list[Interval]:
+        pairs = ([(r[better], r.get(worse, 0)) for r in rows if r["cells"] == n] for n in sizes)
+        return [mean_of([(1 + one) / (1 + other) - 1 for one, other in own]) for own in pairs]
+
+    choosing, sharing, greedy, central = (
+        leads(better, worse) for worse, better in pairwise(("static", *METHODS))
+    )
+    at = f"at {sizes[-1]} cells"
+    return [
+        Claim(
+            "Strongest-static < greedy-static < GLLG",
+            "significant gains from each",
+            f"{at}, choosing cells adds {shown(choosing[-1])} and sharing {shown(sharing[-1])}",
+            "At every size of network, both intervals lie above 0.",
+            all(lead.low > 0 for lead in choosing + sharing),
+        ),
+        Claim(
+            "GLLG ≤ greedy",
+            "close, at a small price",
+            f"{at}, greedy leads by {shown(greedy[-1], '.2%')}",
+            "At every size, greedy's mean lead is under 2% and its interval is not below 0.",
+            all(lead.high >= 0 and lead.mean < 0.02 for lead in greedy),
+        ),
+        Claim(
+            "Greedy ≈ centralised",
+            "almost the same",
+            f"{at}, centralised leads by {shown(central[-1], '.2%')}",
+            "At every size, the mean difference is under 2% of capacity.",
+            all(abs(lead.mean) < 0.02 for lead in central),
+        ),
+    ]
+
+
+def gain_taken(rows: list[Row]) -> Curves:
+    """(W(m) - W(0)) / (W(∞) - W(0)), by density and m. It is left out where W(∞) ≤ W(0)."""
+    taken: Curves = {row["density"]: {} for row in rows}
+    for place in {(row["density"], row["limit"]): None for row in rows}:
+        own = [(r["added"], r["possible"]) for r in rows if (r["density"], r["limit"]) == place]
+        if part := bootstrap(*np.transpose(own)):
+            taken[place[0]][place[1]] = part
+    return taken
+
+
+def limit_claim(taken: Curves) -> Claim:
+    parts = {density: line.get(3) for density, line in taken.items()}
+    return Claim(
+        "Three reassociations take nearly all the gain",
+        "very close to the maximum",
+        "; ".join(
+            f"{shown(part, '.0%') if part else 'no gain'} at {density} users a cell"
+            for density, part in parts.items()
+        ),
+        "At every density, m = 3 gives 90% or more of what no limit adds to m = 0.",
+        all(part and part.mean >= 0.9 for part in parts.values()),
+    )
+
+
+def saving_claims(over_strongest: Curves, over_greedy: Curves) -> list[Claim]:
+    def ordered(lines: Curves) -> bool:
+        by_density = zip(*(line.values() for line in reversed(lines.values())), strict=True)
+        return all(map(_rises, [*(line.values() for line in lines.values()), *by_density]))
+
+    most, density, operators = highest(over_strongest)
+    sparse, *_, dense = over_greedy.values()
+    return [
+        Claim(
+            "Savings grow with operators and fall with density",
+            "against both static baselines",
+            f"over greedy-static, from {shown(dense[min(dense)])} to {shown(sparse[max(sparse)])}",
+            "Mean savings rise at every step from 2 to 6 operators, and from 15 to 5 users a cell.",
+            ordered(over_strongest) and ordered(over_greedy),
+        ),
+        Claim(
+            "Largest capacity saving",
+            "up to 80%",
+            f"{shown(most)}, for {operators} operators at {density} users a cell",
+            "The largest mean saving over strongest-static is within a fifth of 80%.",
+            near(most.mean, 0.8),
+        ),
+    ]
+
+
+def _against_formula(lines: Curves) -> list[float]:
+    return sorted(
+        mean.mean / predicted_saving(1 / operators, density)
+        for density, line in lines.items()
+        for operators, mean in line.items()
+    )
+
+
+def formula_claim(over_greedy: Curves, alone: Curves) -> Claim:
+    ratios = _against_formula(over_greedy)
+    return Claim(
+        "Savings follow equation 8",
+        "it holds in real conditions",
+        f"{ratios[0]:.2f} to {ratios[-1]:.2f} times its value",
+        "Every mean saving over greedy-static is within a fifth of the equation's.",
+        all(near(ratio, 1) for ratio in ratios),
+    )
+
+
+def protection_claim(rows: list[Row]) -> Claim:
+    least = [row["least_operator"] for row in rows]
+    return Claim(
+        "Every operator gains over static slicing",
+        "in all cases",
+        f"in {sum(gain > 0 for gain in least)} of {len(least)}; the least gain is {min(least):.1%}",
+        "In every world, each operator does better under GLLG than under greedy-static.",
+        min(least) > 0,
+    )
+
+
+def share_claims(saving: Curves) -> list[Claim]:
+    claims = []
+    for name, shares in (("equal shares", ("1/2", "1/2")), ("2/3 and 1/3", ("2/3", "1/3"))):
+        pairs = [(saving[n][own], PUBLISHED_BY_SHARE[n, own]) for n, own in enumerate(shares, 1)]
+        claims.append(
+            Claim(
+                f"Two operators' savings at {name}",
+                " and ".join(f"{published:.1%}" for _, published in pairs),
+                " and ".join(shown(mean) for mean, _ in pairs),
+                "Both means, over greedy-static at 5 users a cell, are within a fifth of these.",
+                all(near(mean.mean, published) for mean, published in pairs),
+            )
+        )
+    return claims
+
+
+def download_claims(shorter: Curves) -> list[Claim]:
+    most, setting, _ = highest(shorter)
+    means = [[mean.mean for mean in line.values()] for line in shorter.values()]
+    least, swing = min(map(min, means)), max(map(np.ptp, means))
+    return [
+        Claim(
+            "Downloads are shorter",
+            "by up to 30%",
+            f"by {least:.1%} to {shown(most)}, the most for operators and density of {setting}",
+            "Every mean gain over greedy-static is above 0, the largest within a fifth of 30%.",
+            least > 0 and near(most.mean, 0.3),
+        ),
+        Claim(
+            "The gain in download time hardly depends on the file",
+            "fairly independent of its size",
+            f"it moves by at most {100 * swing:.1f} points",
+            "From 8 to 128 Mbit, no mean gain moves by 3 percentage points.",
+            swing < 0.03,
+        ),
+    ]
+
+
+def slaw_claims(rows: list[Row], saving: Curves) -> list[Claim]:
+    def trend(places: str) -> Interval:
+        by_world = np.reshape([r["saving"] for r in rows if r["places"] == places], (-1, len(SLAW)))
+        return mean_of(np.polyfit(np.arange(len(SLAW)), by_world.T, 1)[0])
+
+    def told(places: str, slope: Interval) -> str:
+        first, *_, last = saving[places].values()
+        return f"{shown(first)} at C1, {shown(last)} at C5; {shown(slope, '+.2%')} a setting"
+
+    common, own = trend("common"), trend("own")
+    return [
+        Claim(
+            "Savings from SLAW C1 to C5, on common waypoints",
+            "fall very gradually",
+            told("common", common),
+            "The slope's interval lies below 0, and C5 keeps half the saving of C1 or more.",
+            common.high < 0 and saving["common"]["C5"].mean >= saving["common"]["C1"].mean / 2,
+        ),
+        Claim(
+            "Savings from SLAW C1 to C5, on each operator's own waypoints",
+            "rise",
+            told("own", own),
+            "The slope's interval lies above 0.",
+            own.low > 0,
+        ),
+    ]
+
+
+def resources_claim(received: Curves) -> Claim:
+    points = [point for line in received.values() for point in line.items()]
+    share, worst = max(points, key=lambda point: abs(point[1].mean - point[0]))
+    return Claim(
+        "Resources received match shares",
+        "but for small deviations",
+        f"at worst {shown(worst)} for a share of {share:.1%}",
+        "Under all three agreements, each mean is within 2 percentage points of the share.",
+        abs(worst.mean - share) <= 0.02,
+    )

@@ -1,0 +1,39 @@
+"""The figure of the association study."""
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+from slice_env.eval.studies.association_samples import predicted_saving
+from slice_env.eval.studies.curves import Curves, plot
+from slice_env.render.style import FAINT, colour_of
+
+
+def draw(
+    order: Curves, taken: Curves, saving: Curves, shorter: Curves, slaw: Curves, received: Curves
+) -> Figure:
+    figure = Figure(figsize=(13, 8.4), layout="constrained")
+    figure.suptitle("User association. Bars are 95% intervals; dashed lines are published.")
+    sizes, limits, operators, files, walks, shares = figure.subplots(2, 3).ravel()
+    density, over_greedy = "Users a cell", "Saving of GLLG over greedy-static"
+    plot(sizes, order, "Method", "Cells", "Saving over strongest-static")
+    plot(limits, taken, density, "Reassociations an event (m)", "Part of the gain with no limit")
+    plot(operators, saving, f"{density} (dashed: equation 8)", "Operators", over_greedy)
+    for index, (users, line) in enumerate(saving.items()):
+        predicted = [predicted_saving(1 / count, users) for count in line]
+        operators.plot(list(line), predicted, "--", color=colour_of(index), linewidth=1)
+
+    files.set_xscale("log")
+    plot(files, shorter, "Operators, users a cell", "File (Mbit)", "Download time saved")
+    files.xaxis.set_minor_locator(NullLocator())
+    files.axhline(0.3, linestyle="--", color=FAINT)
+    plot(walks, slaw, "Waypoints", "SLAW setting", over_greedy)
+
+    plot(shares, received, "Agreement", "Share", "Resources received")
+    for line_2d in shares.lines:
+        line_2d.set_linestyle("none")
+    shares.plot([0, 0.7], [0, 0.7], "--", color=FAINT, zorder=0)
+    shares.set_xticks([0, 0.2, 0.4, 0.6])
+    shares.xaxis.set_major_formatter(PercentFormatter(1))
+    for axes in (sizes, files, walks):
+        axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+    return figure

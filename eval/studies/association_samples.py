@@ -1,0 +1,203 @@
+"""The experiments of Caballero et al. (2017, section IV), played by the baselines of `association`.
+
+Each takes the seed of an episode, and plays all its policies in that same world.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from slice_env.arrays import Floats
+from slice_env.envs.association import AssociationCore
+from slice_env.envs.parallel import parallel_env
+from slice_env.envs.policy import load_policy
+from slice_env.eval.studies.curves import Row
+from slice_env.scenario import Scenario
+
+CELLS, SIZES = 57, (12, 21, 36, 57)
+DENSITIES, OPERATORS = (5, 10, 15), (2, 3, 4, 5, 6)
+USUAL_DENSITY, USUAL_OPERATORS = 10, 3
+METHODS = ("static-greedy", "gllg", "greedy", "centralized")
+LIMITS, NO_LIMIT = (0, 1, 2, 3, 4, 5), 1000
+SLAW = ("C1", "C2", "C3", "C4", "C5")
+FILES_MBIT = (8, 32, 128)
+AGREEMENTS = ((1, 1, 1), (1, 3, 1), (1, 6, 3))
+
+_SETTLING_STEPS, _DOWNLOAD_STEPS = 10, 300
+_FORGETFUL = ("static", "strongest", "centralized")
+_THESIS_SLAW = {"waypoints": 500, "cluster_range_m": 50, "distance_exponent": 5, "hurst": 0.95}
+
+
+def city(shares: Sequence[float], density: float, cells: int = CELLS, **walk: Any) -> Scenario:
+    """The paper's network. Users are in proportion to shares, and handovers are free."""
+    users = density * cells / sum(shares)
+    return Scenario(
+        steps=_SETTLING_STEPS,
+        candidates=8,
+        handover_cost=0,
+        network={"count": cells},
+        radio={"shadowing_db": 8, "rate": "shannon"},
+        slices=[{"share": share, "users": round(share * users)} | walk for share in shares],
+    )
+
+
+def steps(scenario: Scenario, policy: str, seed: int, idle: int = 0) -> Iterator[AssociationCore]:
+    """The core after each step. For the first `idle` steps, users take their strongest cells."""
+    env = parallel_env("association", scenario)
+    core = cast(AssociationCore, env.core)
+    seats = {agent: load_policy(policy, env, agent) for agent in env.possible_agents}
+    seen, _ = env.reset(seed)
+    strongest = dict.fromkeys(seats, np.zeros(core.slots, int))
+    while env.agents:
+        waits = core.clock < idle
+        seen = env.step(strongest if waits else {a: seats[a].act(seen[a]) for a in seats})[0]
+        yield core
+
+
+def settled(scenario: Scenario, policy: str, seed: int) -> AssociationCore:
+    """The last step of an episode. A policy with no memory need not play those before."""
+    *_, core = steps(scenario, policy, seed, (scenario.steps - 1) * (policy in _FORGETFUL))
+    return core
+
+
+def utilities(scenario: Scenario, policy: str, seed: int) -> Floats:
+    """Each operator's mean log rate."""
+    return settled(scenario, policy, seed).reward[0]
+
+
+def saving(shared: Floats, static: Floats) -> float:
+    """The extra capacity that evens out the network utility of operators with equal shares."""
+    return float(np.expm1(np.mean(shared - static)))
+
+
+def predicted_saving(share: float, density: float) -> float:
+    """Equation 8: log(1 + Δ) = (1 - s) / (2 s × users per cell)."""
+    return float(np.expm1((1 - share) / (2 * share * density)))
+
+
+def by_size(seed: int) -> list[Row]:
+    """Figure 2. Utilities are against static slicing with the strongest cells."""
+    rows = []
+    for cells in SIZES:
+        scenario = city([1] * USUAL_OPERATORS, USUAL_DENSITY, cells)
+        static = utilities(scenario, "static", seed)
+        gains = {name: saving(utilities(scenario, name, seed), static) for name in METHODS}
+        rows.append({"cells": cells} | gains)
+    return rows
+
+
+def by_limit(seed: int) -> list[Row]:
+    """Figure 1: the utility that m reassociations add, and that any number of them would."""
+    rows = []
+    for density in DENSITIES:
+        scenario = city([1] * USUAL_OPERATORS, density)
+        *limited, free = (
+            utilities(scenario.replace(max_reassociations=limit), "gllg", seed).mean()
+            for limit in (*LIMITS, NO_LIMIT)
+        )
+        rows += [
+            {"density": density, "limit": limit, "added": own - limited[0]}
+            | {"possible": free - limited[0]}
+            for limit, own in zip(LIMITS, limited, strict=True)
+        ]
+    return rows
+
+
+def by_operators(seed: int) -> list[Row]:
+    """Figures 3 and 4. `sharing_alone` keeps the strongest cells on both sides."""
+    rows = []
+    for density in DENSITIES:
+        for operators in OPERATORS:
+            scenario = city([1] * operators, density)
+            gllg, strongest, static, greedy = (
+                utilities(scenario, policy, seed)
+                for policy in ("gllg", "strongest", "static", "static-greedy")
+            )
+            rows.append(
+                {
+                    "density": density,
+                    "operators": operators,
+                    "over_strongest": saving(gllg, static),
+                    "over_greedy": saving(gllg, greedy),
+                    "sharing_alone": saving(strongest, static),
+                    "least_operator": float(np.expm1(gllg - greedy).min()),
+                }
+            )
+    return rows
+
+
+def by_share(seed: int) -> list[Row]:
+    """Each of two operators' savings, at 5 users a cell."""
+    rows = []
+    for shares, names in (((1, 1), ("1/2", "1/2")), ((2, 1), ("2/3", "1/3"))):
+        scenario = city(shares, DENSITIES[0])
+        gain = utilities(scenario, "gllg", seed) - utilities(scenario, "static-greedy", seed)
+        rows += [
+            {"operator": index + 1, "share": name, "saving": float(np.expm1(gain[index]))}
+            for index, name in enumerate(names)
+        ]
+    return rows
+
+
+def by_slaw(seed: int) -> list[Row]:
+    """Figures 8 and 9."""
+    rows = []
+    for places in ("common", "own"):
+        for setting in SLAW:
+            walk: Row = {"mobility": "slaw", "slaw": setting, "places": places}
+            scenario = city([1] * USUAL_OPERATORS, USUAL_DENSITY, **walk)
+            gllg, static = (utilities(scenario, name, seed) for name in ("gllg", "static-greedy"))
+            rows.append({"places": places, "slaw": setting, "saving": saving(gllg, static)})
+    return rows
+
+
+def download_time_s(rate: Floats, file_mbit: float) -> float:
+    """The mean time of the files that users fetch back to back, at `rate` (seconds, users).
+
+    As in the environment's metric, the wait for unfinished files counts too.
+    """
+    return rate.size / np.floor(rate.sum(axis=0) / file_mbit).sum()
+
+
+def by_file(seed: int) -> list[Row]:
+    """Figure 6, at the corners of figure 3's range."""
+    rows = []
+    for operators in (OPERATORS[0], OPERATORS[-1]):
+        for density in (DENSITIES[0], DENSITIES[-1]):
+            scenario = city([1] * operators, density).replace(steps=_DOWNLOAD_STEPS)
+            gllg, static = (
+                np.array([core.user_rates(0).ravel() for core in steps(scenario, policy, seed)])
+                for policy in ("gllg", "static-greedy")
+            )
+            rows += [
+                {"setting": f"{operators}, {density}", "file_mbit": size}
+                | {"shorter": 1 - download_time_s(gllg, size) / download_time_s(static, size)}
+                for size in FILES_MBIT
+            ]
+    return rows
+
+
+def resources(core: AssociationCore) -> Floats:
+    """Each operator's part of the cells in use."""
+    peak_rate = core.links.peak_rate[0].reshape(core.slices, -1)
+    cells = np.nansum(core.user_rates(0) / peak_rate, axis=1)
+    return cells / cells.sum()
+
+
+def by_agreement(seed: int) -> list[Row]:
+    """Figure 6 of the master's thesis, in its setting. Operators have equally many users."""
+    walk = {"users": 183, "mobility": "slaw", "slaw": _THESIS_SLAW, "places": "common"}
+    rows = []
+    for shares in AGREEMENTS:
+        scenario = city(shares, 0).replace(
+            radio={"shadowing_db": 4, "rate": "shannon"},
+            slices=[{"share": share} | walk for share in shares],
+        )
+        received = resources(settled(scenario, "centralized", seed))
+        rows += [
+            {"agreement": ":".join(map(str, shares)), "operator": index + 1}
+            | {"share": scenario.shares[index], "received": float(part)}
+            for index, part in enumerate(received)
+        ]
+    return rows
