@@ -146,16 +146,17 @@ def rounds_claims(rounds: Curves) -> list[Claim]:
 
 
 def random_claims(cases: list[Row]) -> list[Claim]:
-    converged = sum(case["converged"] for case in cases)
+    stuck = [case for case in cases if not case["converged"]]
     envy = [case["envy"] for case in cases if case["solved"]]
     envious = sum(most >= 0 for most in envy)
     return [
         Claim(
             "Best responses converge in random cases",
             "in all",
-            f"in {converged:,} of {len(cases):,}",
+            f"in {len(cases) - len(stuck):,} of {len(cases):,}",
             "Plain best responses in turn settle within 1,000 rounds in every case.",
-            converged == len(cases),
+            not stuck,
+            _why_stuck(stuck) if stuck else "",
         ),
         Claim(
             "No slice envies another in random cases",
@@ -166,6 +167,15 @@ def random_claims(cases: list[Row]) -> list[Claim]:
             not envious,
         ),
     ]
+
+
+def _why_stuck(cases: list[Row]) -> str:
+    return (
+        "Best responses can cycle when α lie far apart; convergence is proved only from 1 to 2. "
+        f"Each such case has one α of {max(case['least_alpha'] for case in cases):.2f} or less and "
+        f"one of {min(case['most_alpha'] for case in cases):.1f} or more. Damped responses solved "
+        f"{sum(case['solved'] for case in cases)} of the {len(cases)}."
+    )
 
 
 def protection_claims(rows: list[Row], rate: Curves, spread: dict[float, Interval]) -> list[Claim]:

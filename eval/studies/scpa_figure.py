@@ -57,18 +57,10 @@ def _plot(axes: Axes, lines: Curves, title: str, label: str) -> None:
 
 
 def _plot_envy(axes: Axes, envy: list[float]) -> None:
-    """Envy is minus infinity where every swap would leave some user with nothing."""
-    most = np.sort(envy)
-    finite = np.isfinite(most)
-    axes.step(
-        most[finite],
-        (np.arange(1, len(most) + 1) / len(most))[finite],
-        where="post",
-        color=colour_of(0),
-    )
-    axes.set_title(f"{np.mean(~finite):.0%} are at minus infinity", fontsize=10)
-    axes.axvline(0, linestyle="--", color=FAINT)
-    axes.set(xlabel="Largest envy (log equivalent rate)", ylabel="Random cases with at most this")
-    axes.set_ylim(0, 1.02)
+    """As a ratio of equivalent rates, which is 0 where every swap leaves some user nothing."""
+    axes.ecdf(np.exp(envy), color=colour_of(0))
+    axes.axvline(1, linestyle="--", color=FAINT)
+    axes.set_xlabel("Best rate after a swap over rate before (envy above 1)")
+    axes.set(ylabel="Random cases with at most this", ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(axis="y")

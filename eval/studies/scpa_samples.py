@@ -112,6 +112,7 @@ def random_cases(count: int, seed: Seed) -> list[Row]:
         envy = scpa.envy(market, settled.weight)[~np.eye(slices, dtype=bool)]
         rows.append(
             {"slices": slices, "cells": cells, "users": market.users, "envy": envy.max()}
+            | {"least_alpha": market.alpha.min(), "most_alpha": market.alpha.max()}
             | {"rounds": plain.rounds, "converged": plain.converged, "solved": settled.converged}
         )
     return rows

@@ -69,7 +69,7 @@ def test_the_other_rules_can_hold_and_fail():
 
     assert verdicts(study.rounds_claims(lines([5], 8, 7, 6, 11, 25))) == [True, False]
     assert verdicts(study.rounds_claims(lines([5], 13, 7, 6, 11, 16))) == [False, True]
-    case = {"converged": True, "solved": True, "envy": -0.1}
+    case = {"converged": True, "solved": True, "envy": -0.1, "least_alpha": 1, "most_alpha": 2}
     assert verdicts(study.random_claims([case, case | {"envy": 0.01}])) == [True, False]
     assert verdicts(study.random_claims([case, case | {"converged": False}])) == [False, True]
     falling = lines(samples.PATTERNS, 5, 4, 3, 2, 1)
