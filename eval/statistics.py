@@ -29,3 +29,26 @@ def bootstrap(total: Floats, count: Floats) -> Interval | None:
     sums = sums[sums[:, 1] > 0]
     mean, (low, high) = total.sum() / count.sum(), np.quantile(np.divide(*sums.T), [0.025, 0.975])
     return Interval(mean=mean, low=min(low, mean), high=max(high, mean))
+
+
+def interquartile_mean(values: Floats) -> float:
+    """The mean of the middle half. A quarter, rounded down, is cut from each end."""
+    ordered, cut = np.sort(values, axis=None), values.size // 4
+    return float(ordered[cut : values.size - cut].mean())
+
+
+def interquartile_interval(scores: Floats) -> Interval | None:
+    """The interquartile mean of `scores` (runs, episodes), or None if a score is unknown.
+
+    The interval resamples whole runs and whole episodes. Every run met the same episodes, so
+    drawing runs anew within each episode would average a run's luck away, and be too narrow.
+    """
+    if not np.isfinite(scores).all():
+        return None
+    generator, mean = np.random.default_rng(0), interquartile_mean(scores)
+    runs, episodes = (generator.integers(size, size=(_RESAMPLES, size)) for size in scores.shape)
+    means = [
+        interquartile_mean(scores[own][:, met]) for own, met in zip(runs, episodes, strict=True)
+    ]
+    low, high = np.quantile(means, [0.025, 0.975])
+    return Interval(mean=mean, low=min(low, mean), high=max(high, mean))

@@ -16,18 +16,18 @@ def score_table(results: Results) -> tuple[list[str], dict[str, list[tuple[str, 
     order = [name for policy in policies.values() for name in policy.metrics]
     metrics = sorted(set(known), key=order.index)
     rows = {
-        name: [_cell(metric, policy.metrics.get(metric)) for metric in metrics]
+        name: [score_text(metric, policy.metrics.get(metric)) for metric in metrics]
         for name, policy in policies.items()
     }
-    return [_heading(metric, results.regret_is_exact) for metric in metrics], rows
+    return [metric_heading(metric, results.regret_is_exact) for metric in metrics], rows
 
 
-def _heading(metric: str, regret_is_exact: bool) -> str:
+def metric_heading(metric: str, regret_is_exact: bool) -> str:
     bound = " (lower bound)" if "regret" in metric and not regret_is_exact else ""
     return metric.replace("_", " ") + _UNITS.get(metric, "") + bound
 
 
-def _cell(metric: str, score: Interval | None) -> tuple[str, str]:
+def score_text(metric: str, score: Interval | None) -> tuple[str, str]:
     if score is None:
         return "-", ""
     if metric in _PERCENTAGES:

@@ -9,6 +9,7 @@ import typer
 
 import slice_env
 from slice_env.cli.bench import bench
+from slice_env.cli.compare import compare
 from slice_env.cli.demo import demo
 from slice_env.cli.evaluate import evaluate
 from slice_env.cli.inspect import inspect
@@ -29,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, train, evaluate, render, solve, inspect, study, bench):
+for _command in (demo, train, evaluate, compare, render, solve, inspect, study, bench):
     app.command()(_command)
 app.command("list")(list_all)
 

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.backend_bases import CloseEvent
+from PIL import features
 
 from slice_env.render.viewer import Viewer
 from tests.render import screen
@@ -55,6 +57,18 @@ def test_the_users_own_plots_do_not_land_in_the_window(display):
     assert pyplot.gcf() is mine
 
 
+def run_script(script, **variables):
+    bare = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
+    return subprocess.run(
+        [sys.executable, "-W", "always::RuntimeWarning", "-c", script],
+        env=bare | {"MPLBACKEND": ""} | variables,
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be told there is no display")
 @pytest.mark.parametrize("backend", ["", "TkAgg"])
 def test_with_no_display_human_says_so_once_and_goes_on(backend):
@@ -63,14 +77,35 @@ def test_with_no_display_human_says_so_once_and_goes_on(backend):
         "viewer = Viewer('human')\n"
         "print(viewer.show(scene()), viewer.show(scene()), viewer.close())"
     )
-    bare = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
-    ran = subprocess.run(
-        [sys.executable, "-W", "always::RuntimeWarning", "-c", script],
-        env=bare | {"MPLBACKEND": backend},
-        cwd=Path(__file__).parents[2],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
+    ran = run_script(script, MPLBACKEND=backend)
     assert ran.stdout == "None None None\n", ran.stderr
     assert ran.stderr.count("there is no display") == 1
+
+
+ON_SCREEN = """
+import numpy as np
+from PIL import ImageGrab
+from slice_env.render.style import colour_of
+from slice_env.render.viewer import Viewer
+from tests.render.scenes import pixels_of, scene
+
+viewer = Viewer("human")
+for step, rate in enumerate([[2.0, 2.0], [2.0, 2.0], [2.0, 1.0]]):
+    viewer.show(scene(step=step, panels={"rate": np.array(rate)}))
+screen = np.array(ImageGrab.grab().convert("RGB"))
+viewer.close()
+print(len(pixels_of(screen, colour_of(0))[0]) / len(pixels_of(screen, colour_of(1))[0]))
+"""
+
+
+@pytest.mark.skipif(not (shutil.which("Xvfb") and features.check("xcb")), reason="needs Xvfb")
+def test_the_latest_frame_reaches_a_real_screen():
+    pytest.importorskip("tkinter")
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1280x720x24"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            ran = run_script(ON_SCREEN, DISPLAY=f":{server.stdout.readline().strip()}")
+        finally:
+            server.terminate()
+    assert ran.returncode == 0, ran.stderr
+    assert float(ran.stdout) == pytest.approx(2, rel=0.1)

@@ -1,0 +1,167 @@
+"""Comparing methods that were each trained several times, alone and against one another."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import chain, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from slice_env.agents.checkpoint import CHECKPOINT_FILE
+from slice_env.arrays import Floats
+from slice_env.envs.core import whole
+from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
+from slice_env.envs.policy import PolicyLike
+from slice_env.errors import InputError
+from slice_env.eval.match import Match
+from slice_env.eval.scoring import Progress
+from slice_env.eval.statistics import Interval, interquartile_interval
+from slice_env.registry import baselines_of
+from slice_env.scenario.loading import ScenarioLike
+from slice_env.settings import Settings
+from slice_env.storage import check_folder, provenance, write_whole
+from slice_env.workers import Workers
+
+__all__ = ["Comparison", "Method", "compare"]
+
+FORMAT_VERSION = 1
+COMPARISON_FILE, CROSS_PLAY_FILE = "comparison.json", "cross_play.png"
+METRICS = ("return", "regret", "final_regret")
+
+
+class Method(Settings):
+    """Every `mean` here is an interquartile mean over runs and episodes."""
+
+    runs: int
+    sees_state: bool
+    metrics: dict[str, Interval | None]
+    """With each run playing every slice."""
+    against: dict[str, Interval | None]
+    """The return of one slice, where another method plays all the rest."""
+
+
+class Comparison(Settings):
+    version: int = FORMAT_VERSION
+    game: str
+    scenario: dict[str, Any]
+    episodes: int
+    seed: int
+    regret_is_exact: bool
+    command: str
+    versions: dict[str, str]
+    methods: dict[str, Method]
+
+
+def compare(
+    methods: Mapping[str, PolicyLike | Sequence[PolicyLike]],
+    game: str = "scpa",
+    scenario: ScenarioLike | None = None,
+    *,
+    episodes: int = 16,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Score named methods in self-play and in cross-play. The options are those of `evaluate`.
+
+    A method is a policy, a list of policies that are its runs, or a folder of run folders.
+    """
+    seeds = range(whole("seed", seed, least=0), seed + whole("episodes", episodes, least=1))
+    if not isinstance(methods, Mapping) or not methods:
+        raise InputError("Give the methods to compare as a dict, from names to policies.")
+    if out is not None:
+        check_folder(Path(out), overwrite)
+    env, quick = (parallel_env(game, scenario, regret=regret) for regret in (True, False))
+    runs = {name: _runs_of(name, method, game) for name, method in methods.items()}
+    agents, slices = len(env.possible_agents), len(env.core.share)
+    alone = {name: [Match(env, [run] * agents) for run in own] for name, own in runs.items()}
+    mixed = {(a, b): _pairings(quick, runs[a], runs[b]) for a, b in product(runs, repeat=2)}
+
+    matches = [*chain(*alone.values()), *chain.from_iterable(chain(*mixed.values()))]
+    with Workers(workers, ray_address) as pool:
+        scores = {}
+        for match, score in zip(matches, pool.map(partial(_scores, seeds), matches), strict=True):
+            scores[match] = score[:, :, :slices]
+            if progress:
+                progress("Comparing", len(scores) / len(matches))
+
+    def summary(name: str) -> Method:
+        by_metric = np.stack([scores[match].mean(axis=2) for match in alone[name]], axis=1)
+        return Method(
+            runs=len(runs[name]),
+            sees_state=any(getattr(m.policies[0], "sees_state", False) for m in alone[name]),
+            metrics=dict(zip(METRICS, map(interquartile_interval, by_metric), strict=True)),
+            against={rival: _seated_return(mixed[name, rival], scores) for rival in runs},
+        )
+
+    comparison = Comparison(
+        game=game,
+        scenario=env.scenario.stored(),
+        episodes=episodes,
+        seed=seed,
+        regret_is_exact=env.core.regret_is_exact,
+        methods={name: summary(name) for name in runs},
+        **provenance(),
+    )
+    if out is not None:
+        _save(comparison, Path(out))
+    return comparison
+
+
+def _runs_of(name: str, method: PolicyLike | Sequence[PolicyLike], game: str) -> list[PolicyLike]:
+    if callable(method):
+        return [method]
+    if not isinstance(method, str | os.PathLike):
+        if not method:
+            raise InputError(f"The method {name!r} has no runs.")
+        return list(method)
+    folder = Path(method)
+    if method in baselines_of(game) or not method or not os.path.isdir(folder):  # noqa: PTH112
+        return [method]
+    if (folder / CHECKPOINT_FILE).exists():
+        return [method]
+    # A seed that has no checkpoint yet is listed too, so that it is refused and not passed over.
+    found = {*folder.glob("seed-*"), *(path.parent for path in folder.glob(f"*/{CHECKPOINT_FILE}"))}
+    runs = sorted(filter(Path.is_dir, found), key=lambda run: (len(run.name), run.name))
+    return [*runs] or [method]
+
+
+def _pairings(
+    env: ParallelSlicesEnv, own: list[PolicyLike], rivals: list[PolicyLike]
+) -> list[list[Match]]:
+    """For each pair of runs, a match with the first in each slice's seat.
+
+    Run k meets the rival's run k + 1, so that a method with several runs never meets itself.
+    """
+    agents, seats, pairings = range(len(env.possible_agents)), range(len(env.core.share)), []
+    for pair in range(max(len(own), len(rivals))):
+        run, rival = own[pair % len(own)], rivals[(pair + 1) % len(rivals)]
+        lineups = ([run if agent == seat else rival for agent in agents] for seat in seats)
+        pairings.append([Match(env, lineup) for lineup in lineups])
+    return pairings
+
+
+def _scores(seeds: range, match: Match) -> Floats:
+    """(METRICS, episodes, agents)"""
+    played = map(match.play, seeds)
+    return np.stack([[e.reward.sum(0), e.regret.mean(0), e.regret[-1]] for e in played], axis=1)
+
+
+def _seated_return(pairings: list[list[Match]], scores: dict[Match, Floats]) -> Interval | None:
+    seated = [[scores[match][0, :, seat] for seat, match in enumerate(pair)] for pair in pairings]
+    return interquartile_interval(np.mean(seated, axis=1))
+
+
+def _save(comparison: Comparison, out: Path) -> None:
+    from slice_env.eval.report.cross_play import cross_play_png
+
+    stored = json.dumps(comparison.model_dump(mode="json"), indent=1) + "\n"
+    write_whole(out / COMPARISON_FILE, stored)
+    table = {name: method.against for name, method in comparison.methods.items()}
+    write_whole(out / CROSS_PLAY_FILE, cross_play_png(table))
