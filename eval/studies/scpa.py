@@ -1,6 +1,6 @@
 """The SCPA game against Caballero (2018), section 4.6.
 
-The text gives neither the number of slices nor the densities of its first experiment. These are
+The prose gives neither the slices, the densities nor the α of its first experiment. These are
 the four equal slices of its last one, and the range of densities of its random cases.
 """
 
@@ -107,7 +107,7 @@ def gain_claim(gain: Curves) -> Claim:
         f"up to {shown(most)}, at {where}; at least {shown(least)}",
         "Every mean gain is above 0, and the largest is from 40% to 60%.",
         least.mean > 0 and 0.4 <= most.mean <= 0.6,
-        "The text does not give its densities or its least α, and the gain grows fast as users "
+        "The densities and the least α are our choice, and the gain grows fast as users "
         f"thin out. At 5 users a cell it is {shown(gain[5][0.5])} for α = 0.5 and "
         f"{shown(gain[5][1.0])} for α = 1.",
     )
@@ -122,7 +122,7 @@ def loss_claim(bound: Curves, loss: Curves) -> Claim:
         f"at most {shown(ours)} against the optimum of rewards",
         "Every mean loss against the best split of each cell is under 5%.",
         most.mean < 0.05,
-        "The text does not give its least α, and the loss grows as α nears 0. For α = 0.5 and 1 it "
+        "The least α is our choice, and the loss grows as α nears 0. For α = 0.5 and 1 it "
         f"is at most {shown(_extremes_from_half(bound)[1])}.",
     )
 
@@ -138,7 +138,7 @@ def rounds_claims(rounds: Curves) -> list[Claim]:
             f"from {shown(means[0], '.1f')} to {shown(means[-1], '.1f')}",
             f"Every mean, in turn until regret is 1e-12, is within half of {published}.",
             all(abs(mean.mean - published) <= published / 2 for mean in means),
-            "The text gives neither its tolerance nor its least α, and rounds grow as α nears 0. "
+            "The tolerance and the least α are our choice, and rounds grow as α nears 0. "
             f"For α = 0.5 and 1 they are {least.mean:.1f} to {most.mean:.1f}.",
         )
         for name, published, means in (("α ≤ 1", 8, low), ("α = 3", 16, high))
@@ -192,7 +192,7 @@ def protection_claims(rows: list[Row], rate: Curves, spread: dict[float, Interva
             "Slices with α = 1 and 4 beat static in every world, and their mean equivalent rates "
             "move by under 10% as a third slice's α goes from 0.25 to 8.",
             least > 0 and max(swings) < 0.1,
-            "The text gives no figure for insensitive, and no range of the third α. Both slices "
+            "The 10% and the range of the third α are our choice. Both slices "
             "stay above static. As in the text, the slice with α = 1 is the more affected."
             if least > 0 and swings[0] > swings[1]
             else "",
@@ -231,6 +231,6 @@ def mobility_claims(gain: Curves) -> list[Claim]:
             all(map(_falls, gain.values())),
             "Above α = 1 a slice's utility rests more and more on its worst cell. Static slicing "
             "holds it to its share there, while sharing lets it bid more, so the gain rises again. "
-            "The text does not say how it turns utility into capacity when α is not 1.",
+            "Why the published trend is the opposite is not known.",
         ),
     ]

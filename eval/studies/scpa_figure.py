@@ -60,7 +60,7 @@ def _plot_envy(axes: Axes, envy: list[float]) -> None:
     """As a ratio of equivalent rates, which is 0 where every swap leaves some user nothing."""
     axes.ecdf(np.exp(envy), color=colour_of(0))
     axes.axvline(1, linestyle="--", color=FAINT)
-    axes.set_xlabel("Best rate after a swap over rate before (envy above 1)")
+    axes.set_xlabel("Rate after the best swap over rate before")
     axes.set(ylabel="Random cases with at most this", ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(axis="y")
