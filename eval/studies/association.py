@@ -12,10 +12,14 @@ import numpy as np
 from slice_env.eval.statistics import Interval, bootstrap
 from slice_env.eval.studies import association_samples as samples
 from slice_env.eval.studies.association_figure import draw
-from slice_env.eval.studies.association_samples import METHODS, SLAW, predicted_saving
+from slice_env.eval.studies.association_samples import AGREEMENTS, METHODS, SLAW, predicted_saving
 from slice_env.eval.studies.curves import Curves, Row, curves, highest, near, table
 from slice_env.eval.studies.findings import Claim, Findings, Trial, mean_of, shown
 
+_EVENING_OUT = (
+    "The equation takes users to fall on cells at random, but greedy association evens out an "
+    "operator's users, which helps static slicing more than it helps sharing."
+)
 PUBLISHED_BY_SHARE = {(1, "1/2"): 0.111, (2, "1/2"): 0.111, (1, "2/3"): 0.053, (2, "1/3"): 0.216}
 
 
@@ -27,7 +31,7 @@ def run(trial: Trial) -> Findings:
     sizes, limits = gather(samples.by_size, 3, 30), gather(samples.by_limit, 3, 30)
     grid, shares = gather(samples.by_operators, 3, 30), gather(samples.by_share, 12, 150)
     files, walks = gather(samples.by_file, 2, 5), gather(samples.by_slaw, 4, 60)
-    agreements = gather(samples.by_agreement, 3, 20)
+    agreements = gather(samples.by_agreement, 2, 20)
 
     order = {name: _by_size(sizes, name) for name in METHODS}
     taken = gain_taken(limits)
@@ -38,7 +42,10 @@ def run(trial: Trial) -> Findings:
     by_share = curves(shares, "operator", "share", "saving")
     shorter = curves(files, "setting", "file_mbit", "shorter")
     slaw = curves(walks, "places", "slaw", "saving")
-    received = curves(agreements, "agreement", "share", "received")
+    received, proportional = (
+        curves(agreements, "agreement", "operator", value)
+        for value in ("received", "with_proportional_users")
+    )
     claims = [
         *order_claims(sizes),
         limit_claim(taken),
@@ -48,7 +55,7 @@ def run(trial: Trial) -> Findings:
         *share_claims(by_share),
         *download_claims(shorter),
         *slaw_claims(walks, slaw),
-        resources_claim(received),
+        resources_claim(received, proportional),
     ]
     savings = {"over_strongest": over_strongest, "over_greedy": over_greedy, "sharing_alone": alone}
     tables = {
@@ -58,7 +65,9 @@ def run(trial: Trial) -> Findings:
         "shares": table("operator", "share", saving=by_share),
         "downloads": table("operators_and_density", "file_mbit", shorter=shorter),
         "slaw": table("places", "slaw", saving=slaw),
-        "resources": table("agreement", "share", received=received),
+        "resources": table(
+            "agreement", "operator", received=received, with_proportional_users=proportional
+        ),
     }
     return Findings(claims, tables, draw(order, taken, over_greedy, shorter, slaw, received))
 
@@ -97,6 +106,8 @@ def order_claims(rows: list[Row]) -> list[Claim]:
             f"{at}, greedy leads by {shown(greedy[-1], '.2%')}",
             "At every size, greedy's mean lead is under 2% and its interval is not below 0.",
             all(lead.high >= 0 and lead.mean < 0.02 for lead in greedy),
+            "The two are all but equal. Each moving user is an event every second, so GLLG seldom "
+            "runs short of moves, and its last one serves the network where greedy's are selfish.",
         ),
         Claim(
             "Greedy ≈ centralised",
@@ -166,13 +177,15 @@ def _against_formula(lines: Curves) -> list[float]:
 
 
 def formula_claim(over_greedy: Curves, alone: Curves) -> Claim:
-    ratios = _against_formula(over_greedy)
+    ratios, same_cells = _against_formula(over_greedy), _against_formula(alone)
     return Claim(
         "Savings follow equation 8",
         "it holds in real conditions",
         f"{ratios[0]:.2f} to {ratios[-1]:.2f} times its value",
         "Every mean saving over greedy-static is within a fifth of the equation's.",
         all(near(ratio, 1) for ratio in ratios),
+        f"{_EVENING_OUT} With the strongest cells on both sides, savings are "
+        f"{same_cells[0]:.2f} to {same_cells[-1]:.2f} times its value.",
     )
 
 
@@ -198,6 +211,7 @@ def share_claims(saving: Curves) -> list[Claim]:
                 " and ".join(shown(mean) for mean, _ in pairs),
                 "Both means, over greedy-static at 5 users a cell, are within a fifth of these.",
                 all(near(mean.mean, published) for mean, published in pairs),
+                f"The published figures are close to equation 8. {_EVENING_OUT}",
             )
         )
     return claims
@@ -211,9 +225,11 @@ def download_claims(shorter: Curves) -> list[Claim]:
         Claim(
             "Downloads are shorter",
             "by up to 30%",
-            f"by {least:.1%} to {shown(most)}, the most for operators and density of {setting}",
+            f"by {least:.1%} to {shown(most)}, where operators and density are {setting}",
             "Every mean gain over greedy-static is above 0, the largest within a fifth of 30%.",
             least > 0 and near(most.mean, 0.3),
+            "The paper does not say which operators and densities it drew for downloads. Its "
+            "largest saving, 80% of capacity, would itself shorten them by 44%.",
         ),
         Claim(
             "The gain in download time hardly depends on the file",
@@ -232,9 +248,15 @@ def slaw_claims(rows: list[Row], saving: Curves) -> list[Claim]:
 
     def told(places: str, slope: Interval) -> str:
         first, *_, last = saving[places].values()
-        return f"{shown(first)} at C1, {shown(last)} at C5; {shown(slope, '+.2%')} a setting"
+        return f"{shown(first)} at C1, {shown(last)} at C5; {shown(slope, '.2%')} a setting"
 
     common, own = trend("common"), trend("own")
+    in_use = curves(
+        (r for r in rows if r["slaw"] in ("C1", "C5") and r["places"] == "common"),
+        "places",
+        "slaw",
+        "cells_in_use",
+    )["common"]
     return [
         Claim(
             "Savings from SLAW C1 to C5, on common waypoints",
@@ -242,6 +264,9 @@ def slaw_claims(rows: list[Row], saving: Curves) -> list[Claim]:
             told("common", common),
             "The slope's interval lies below 0, and C5 keeps half the saving of C1 or more.",
             common.high < 0 and saving["common"]["C5"].mean >= saving["common"]["C1"].mean / 2,
+            "By the reasoning of equation 8, the saving follows the number of cells in use, "
+            f"however uneven their loads. Here that is {in_use['C1'].mean:.0f} at C1 and "
+            f"{in_use['C5'].mean:.0f} at C5. The paper's generator may bunch users more tightly.",
         ),
         Claim(
             "Savings from SLAW C1 to C5, on each operator's own waypoints",
@@ -253,13 +278,24 @@ def slaw_claims(rows: list[Row], saving: Curves) -> list[Claim]:
     ]
 
 
-def resources_claim(received: Curves) -> Claim:
-    points = [point for line in received.values() for point in line.items()]
-    share, worst = max(points, key=lambda point: abs(point[1].mean - point[0]))
+def _farthest_from_share(received: Curves) -> tuple[float, Interval]:
+    points = [
+        point
+        for agreement, line in received.items()
+        for point in zip(AGREEMENTS[agreement], line.values(), strict=True)
+    ]
+    return max(points, key=lambda point: abs(point[1].mean - point[0]))
+
+
+def resources_claim(received: Curves, proportional: Curves) -> Claim:
+    (share, worst), (other_share, other) = map(_farthest_from_share, (received, proportional))
     return Claim(
         "Resources received match shares",
         "but for small deviations",
         f"at worst {shown(worst)} for a share of {share:.1%}",
         "Under all three agreements, each mean is within 2 percentage points of the share.",
         abs(worst.mean - share) <= 0.02,
+        "The thesis does not say whose the users are. With equally many each, small operators "
+        "take whole cells where the large one has few users or none. With users in proportion to "
+        f"shares, the worst is {shown(other)} for {other_share:.1%}.",
     )

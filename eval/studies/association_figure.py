@@ -1,9 +1,9 @@
 """The figure of the association study."""
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import NullLocator
 
-from slice_env.eval.studies.association_samples import predicted_saving
+from slice_env.eval.studies.association_samples import AGREEMENTS, predicted_saving
 from slice_env.eval.studies.curves import Curves, plot
 from slice_env.render.style import FAINT, colour_of
 
@@ -23,17 +23,14 @@ def draw(
         operators.plot(list(line), predicted, "--", color=colour_of(index), linewidth=1)
 
     files.set_xscale("log")
-    plot(files, shorter, "Operators, users a cell", "File (Mbit)", "Download time saved")
+    plot(files, shorter, "Operators and users a cell", "File (Mbit)", "Download time saved")
     files.xaxis.set_minor_locator(NullLocator())
     files.axhline(0.3, linestyle="--", color=FAINT)
     plot(walks, slaw, "Waypoints", "SLAW setting", over_greedy)
 
-    plot(shares, received, "Agreement", "Share", "Resources received")
-    for line_2d in shares.lines:
-        line_2d.set_linestyle("none")
-    shares.plot([0, 0.7], [0, 0.7], "--", color=FAINT, zorder=0)
-    shares.set_xticks([0, 0.2, 0.4, 0.6])
-    shares.xaxis.set_major_formatter(PercentFormatter(1))
-    for axes in (sizes, files, walks):
+    plot(shares, received, "Agreement (dashed: shares)", "Operator", "Resources received")
+    for index, (agreement, line) in enumerate(received.items()):
+        shares.plot(list(line), AGREEMENTS[agreement], "--", color=colour_of(index), linewidth=1)
+    for axes in (sizes, files, walks, shares):
         axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
     return figure

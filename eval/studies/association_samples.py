@@ -22,10 +22,11 @@ METHODS = ("static-greedy", "gllg", "greedy", "centralized")
 LIMITS, NO_LIMIT = (0, 1, 2, 3, 4, 5), 1000
 SLAW = ("C1", "C2", "C3", "C4", "C5")
 FILES_MBIT = (8, 32, 128)
-AGREEMENTS = ((1, 1, 1), (1, 3, 1), (1, 6, 3))
+AGREEMENTS = {"uniform": (1 / 3,) * 3, "triangular": (0.2, 0.6, 0.2), "irregular": (0.1, 0.6, 0.3)}
 
 _SETTLING_STEPS, _DOWNLOAD_STEPS = 10, 300
 _FORGETFUL = ("static", "strongest", "centralized")
+_THESIS_USERS = 550
 _THESIS_SLAW = {"waypoints": 500, "cluster_range_m": 50, "distance_exponent": 5, "hurst": 0.95}
 
 
@@ -147,17 +148,20 @@ def by_slaw(seed: int) -> list[Row]:
         for setting in SLAW:
             walk: Row = {"mobility": "slaw", "slaw": setting, "places": places}
             scenario = city([1] * USUAL_OPERATORS, USUAL_DENSITY, **walk)
-            gllg, static = (utilities(scenario, name, seed) for name in ("gllg", "static-greedy"))
-            rows.append({"places": places, "slaw": setting, "saving": saving(gllg, static)})
+            gllg, static = (settled(scenario, name, seed) for name in ("gllg", "static-greedy"))
+            rows.append(
+                {"places": places, "slaw": setting, "cells_in_use": len(np.unique(gllg.links.cell))}
+                | {"saving": saving(gllg.reward[0], static.reward[0])}
+            )
     return rows
 
 
 def download_time_s(rate: Floats, file_mbit: float) -> float:
-    """The mean time of the files that users fetch back to back, at `rate` (seconds, users).
-
-    As in the environment's metric, the wait for unfinished files counts too.
-    """
-    return rate.size / np.floor(rate.sum(axis=0) / file_mbit).sum()
+    """The mean time of the files that users complete, back to back, at `rate` (seconds, users)."""
+    sent = np.cumsum(np.vstack([np.zeros_like(rate[0]), rate]), axis=0).T
+    files, seconds = np.floor(sent[:, -1] / file_mbit), np.arange(len(rate) + 1)
+    busy_s = (np.interp(n * file_mbit, own, seconds) for n, own in zip(files, sent, strict=True))
+    return float(sum(busy_s) / files.sum())
 
 
 def by_file(seed: int) -> list[Row]:
@@ -171,7 +175,7 @@ def by_file(seed: int) -> list[Row]:
                 for policy in ("gllg", "static-greedy")
             )
             rows += [
-                {"setting": f"{operators}, {density}", "file_mbit": size}
+                {"setting": f"{operators} and {density}", "file_mbit": size}
                 | {"shorter": 1 - download_time_s(gllg, size) / download_time_s(static, size)}
                 for size in FILES_MBIT
             ]
@@ -186,18 +190,24 @@ def resources(core: AssociationCore) -> Floats:
 
 
 def by_agreement(seed: int) -> list[Row]:
-    """Figure 6 of the master's thesis, in its setting. Operators have equally many users."""
-    walk = {"users": 183, "mobility": "slaw", "slaw": _THESIS_SLAW, "places": "common"}
+    """Figure 6 of the master's thesis, in its setting.
+
+    It does not say whose the users are. `received` is for equally many of each operator.
+    """
+    walk: Row = {"mobility": "slaw", "slaw": _THESIS_SLAW, "places": "common"}
     rows = []
-    for shares in AGREEMENTS:
-        scenario = city(shares, 0).replace(
-            radio={"shadowing_db": 4, "rate": "shannon"},
-            slices=[{"share": share} | walk for share in shares],
+    for agreement, shares in AGREEMENTS.items():
+        radio = {"shadowing_db": 4, "rate": "shannon"}
+        proportional = city(shares, _THESIS_USERS / CELLS, **walk).replace(radio=radio)
+        each = walk | {"users": _THESIS_USERS // len(shares)}
+        equal = proportional.replace(slices=[{"share": share} | each for share in shares])
+        received, with_proportional_users = (
+            resources(settled(scenario, "centralized", seed)) for scenario in (equal, proportional)
         )
-        received = resources(settled(scenario, "centralized", seed))
         rows += [
-            {"agreement": ":".join(map(str, shares)), "operator": index + 1}
-            | {"share": scenario.shares[index], "received": float(part)}
-            for index, part in enumerate(received)
+            {"agreement": agreement, "operator": index + 1}
+            | {"share": share, "received": received[index]}
+            | {"with_proportional_users": with_proportional_users[index]}
+            for index, share in enumerate(shares)
         ]
     return rows

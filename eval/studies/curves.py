@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from slice_env.eval.statistics import Interval
 from slice_env.eval.studies.findings import mean_of
@@ -58,9 +58,8 @@ def plot(axes: Axes, lines: Curves, legend: str, xlabel: str, ylabel: str) -> No
 def finish(axes: Axes, legend: str, xlabel: str, ylabel: str) -> None:
     """Label axes of percentages, with the legend above them."""
     axes.set(xlabel=xlabel, ylabel=ylabel)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda part, _: f"{100 * part:g}%"))
     axes.grid(axis="y")
     look: dict[str, Any] = {"columnspacing": 0.8, "handletextpad": 0.3, "frameon": False}
-    axes.legend(
-        title=legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=9, **look
-    )
+    look |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "fontsize": 9}
+    axes.legend(title=legend, ncols=4, **look)

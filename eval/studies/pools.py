@@ -26,6 +26,7 @@ PARTITIONS = {
 }
 """The published optimum up to L = `_SWITCH`, and above."""
 _SWITCH, _LEAST_LOAD = 11, 2
+_TAYLOR = "The text ranks partitions by a Taylor form, and this study by the exact utility."
 _NEVER_SPLIT = ("uniform", "aligned")
 
 
@@ -40,6 +41,7 @@ def run(trial: Trial) -> Findings:
     over_gps, over_complete = (
         curves(cities, "case", "load", value) for value in ("over_gps", "over_complete")
     )
+    spread = float(np.mean([row["spread"] for row in cities if row["case"] == "uniform"]))
     by_load, by_share = by_case(small), by_case(guarded)
     claims = [
         *(partition_claim(case, rows) for case, rows in by_load.items()),
@@ -47,7 +49,7 @@ def run(trial: Trial) -> Findings:
         *(peak_claim(case, rows) for case, rows in by_load.items()),
         proportional_claim(small),
         protection_claim(by_share),
-        *city_claims(over_gps, over_complete),
+        *city_claims(over_gps, over_complete, spread),
     ]
     tables = {
         "six-cells": small,
@@ -62,9 +64,9 @@ def by_case(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def _stretches(rows: list[Row], value: str) -> str:
-    """Each partition, and the loads at which it is the best."""
+    """Each partition, and the load from which it is the best."""
     runs = ((name, [row["load"] for row in own]) for name, own in groupby(rows, itemgetter(value)))
-    return "; ".join(f"{name} for L = {loads[0]} to {loads[-1]}" for name, loads in runs)
+    return "; ".join(f"{name} from L = {loads[0]}" for name, loads in runs)
 
 
 def partition_claim(case: str, rows: list[Row]) -> Claim:
@@ -75,17 +77,22 @@ def partition_claim(case: str, rows: list[Row]) -> Claim:
         _stretches(rows, "partition"),
         "The best of all partitions is the published one at every whole L from 2 to 40.",
         all(row["partition"] == (light if row["load"] <= _SWITCH else heavy) for row in rows),
+        f"{_TAYLOR} With few users, pooling costs more than that form allows, since slices then "
+        f"bid unevenly by chance. Our Taylor form gives {_stretches(rows, 'taylor_partition')}.",
     )
 
 
 def greedy_claim(rows: list[Row]) -> Claim:
-    found = [row["greedy"] == row["partition"] for row in rows if row["load"] >= _LEAST_LOAD]
+    rows = [row for row in rows if row["load"] >= _LEAST_LOAD]
+    missed = [f"{r['case']} at L = {r['load']}" for r in rows if r["greedy"] != r["partition"]]
     return Claim(
         "Greedy finds the best partition of 6 cells",
         "in all cases but 3",
-        f"in {sum(found)} of {len(found)}",
+        f"in {len(rows) - len(missed)} of {len(rows)}",
         "Over the four cases and every whole L from 2 to 40, it misses at most 3 times.",
-        found.count(False) <= 3,
+        len(missed) <= 3,
+        f"It misses {', '.join(missed)}. With so few users a pool of two cells loses where a "
+        "larger one gains, and greedy merges two pools at a time.",
     )
 
 
@@ -97,6 +104,9 @@ def peak_claim(case: str, rows: list[Row]) -> Claim:
         f"{peak['saving']:.1%}, at L = {peak['load']:g}",
         "The largest saving for L from 0.25 to 40 is within a fifth of the published one.",
         near(peak["saving"], PEAKS[case]),
+        f"{_TAYLOR} It is far off where a slice has under one user at a cell: at this L ours gives "
+        f"{peak['taylor_saving']:.0%}. It does not give the text's curves either, so the cause is "
+        "not certain.",
     )
 
 
@@ -138,7 +148,8 @@ def protection_claim(cases: dict[str, list[Row]]) -> Claim:
     )
 
 
-def city_claims(over_gps: Curves, over_complete: Curves) -> list[Claim]:
+def city_claims(over_gps: Curves, over_complete: Curves, spread: float) -> list[Claim]:
+    """`spread` is the deviation of the cells' loads over their mean, in the uniform case."""
     most, case, load = highest(over_gps)
     peak, peak_complete = (
         {name: highest({name: line})[0] for name, line in lines.items()}
@@ -153,6 +164,8 @@ def city_claims(over_gps: Curves, over_complete: Curves) -> list[Claim]:
             f"up to {shown(most)}, for {case} loads at L = {load}",
             "The largest mean saving of the greedy partition is within a fifth of 50%.",
             near(most.mean, 0.5),
+            f"{_TAYLOR} That form overstates savings many times where a slice has under one user "
+            "at a cell, as it has at most cells under SLAW. Greedy may also miss better pools.",
         ),
         Claim(
             "Loads that differ among slices save most over GPS",
@@ -160,6 +173,8 @@ def city_claims(over_gps: Curves, over_complete: Curves) -> list[Claim]:
             ", ".join(f"{name} {shown(mean)}" for name, mean in peak.items()),
             "The peak savings of these two exceed those of uniform and aligned loads.",
             differing > max(peak["uniform"].mean, peak["aligned"].mean),
+            "Only cells with like loads gain by pooling, and uniform loads have the most of them. "
+            "The text's Taylor form overstates most where slices' loads differ.",
         ),
         Claim(
             "Saving over complete pooling at 57 cells",
@@ -167,5 +182,8 @@ def city_claims(over_gps: Curves, over_complete: Curves) -> list[Claim]:
             ", ".join(f"{name} {shown(mean)}" for name, mean in peak_complete.items()),
             "The peak saving is under 25% for uniform loads, and above for the other three.",
             peak_complete["uniform"].mean < 0.25 < min(uneven),
+            "Random waypoints crowd the middle of the network, so the uniform case is not even: "
+            f"its cells' loads deviate by {spread:.0%} of their mean. Small pools count a quiet "
+            "cell's users for as much as a busy one's, which complete pooling cannot match.",
         ),
     ]

@@ -36,6 +36,7 @@ def draw(
     finish(guarded, "6 cells, protected shares that follow loads", "Sum of all shares", saving)
 
     plot(gps, over_gps, "57 cells", load, saving)
+    guarded.set_ylim(bottom=0)
     gps.axhline(0.5, linestyle="--", color=FAINT, linewidth=1)
     plot(complete, over_complete, "57 cells", load, "Saving over complete pooling")
     return figure

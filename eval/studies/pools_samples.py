@@ -68,16 +68,19 @@ def _outcome(network: pools.Network, partition: Pools) -> Row:
 
 
 def by_load(case: str) -> list[Row]:
-    """Figure 3.3, and the best partition had shares followed loads."""
+    """Figure 3.3, by quadrature and by the Taylor form, and with shares that follow loads."""
     rows = []
     for load in LOADS:
         users, capacity = load * CASES[case], np.full(6, 10 * load)
         network = pools.Network(np.full((3, 6), _SHARE), users, capacity)
         following = pools.Network(_SHARE * CASES[case], users, capacity)
+        rough = pools.exact_partition(network, method="taylor")
+        best, apart = (pools.expected_utility(network, p, "taylor") for p in (rough, pools.gps(6)))
         rows.append(
             {"case": case, "load": load}
             | _outcome(network, pools.exact_partition(network))
             | {"greedy": written(pools.greedy_partition(network))}
+            | {"taylor_partition": written(rough), "taylor_saving": np.expm1(best - apart)}
             | {"with_proportional_shares": written(pools.exact_partition(following))}
         )
     return rows
@@ -98,7 +101,7 @@ def in_city(job: tuple[str, int]) -> list[Row]:
     case, key = job
     scenario = Scenario(steps=360, step_s=10, slices=[{"users": 140} | s for s in CITIES[case]])
     pattern, rows = mean_loads(scenario, np.array([key], np.uint64)), []
-    cells = pattern.shape[1]
+    cells, spread = pattern.shape[1], pattern.sum(axis=0).std() / pattern.sum(axis=0).mean()
     for load in CITY_LOADS:
         users = pattern * load * cells / pattern.sum()
         network = pools.Network(np.full(users.shape, 1 / 4), users, np.ones(cells))
@@ -107,5 +110,5 @@ def in_city(job: tuple[str, int]) -> list[Row]:
             "over_gps": pools.capacity_saving(network, found, pools.gps(cells)),
             "over_complete": pools.capacity_saving(network, found, pools.complete_pooling(cells)),
         }
-        rows.append({"case": case, "load": load, "pools": len(found)} | savings)
+        rows.append({"case": case, "load": load, "spread": spread, "pools": len(found)} | savings)
     return rows
