@@ -4,7 +4,6 @@ The prose gives neither the slices, the densities nor the α of its first experi
 the four equal slices of its last one, and the range of densities of its random cases.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
@@ -12,8 +11,9 @@ from operator import attrgetter, call
 
 from slice_env.eval.statistics import Interval
 from slice_env.eval.studies import scpa_samples as samples
-from slice_env.eval.studies.findings import Claim, Findings, Trial, mean_of, shown
-from slice_env.eval.studies.scpa_figure import Curves, draw
+from slice_env.eval.studies.curves import Curves, curves, table
+from slice_env.eval.studies.findings import Claim, Findings, Trial, shown
+from slice_env.eval.studies.scpa_figure import draw
 from slice_env.eval.studies.scpa_samples import ALPHAS, PATTERNS, THIRD_ALPHAS, USUAL_DENSITY, Row
 
 DENSITIES = (3, 5, USUAL_DENSITY, 15)
@@ -53,30 +53,13 @@ def run(trial: Trial) -> Findings:
         *mobility_claims(by_pattern),
     ]
     tables = {
-        "efficiency": _table("density", "alpha", gain=gain, loss=loss, bound=bound, rounds=rounds),
-        "mobility": _table("pattern", "alpha", gain=by_pattern),
-        "protection": _table("slice", "third_alpha", rate_mbps=rate, gain=protected, spread=spread),
+        "efficiency": table("density", "alpha", gain=gain, loss=loss, bound=bound, rounds=rounds),
+        "mobility": table("pattern", "alpha", gain=by_pattern),
+        "protection": table("slice", "third_alpha", rate_mbps=rate, gain=protected, spread=spread),
         "random-cases": cases,
     }
     envy = [case["envy"] for case in cases]
     return Findings(claims, tables, draw(gain, bound, rounds, by_pattern, protected, envy))
-
-
-def curves(rows: list[Row], line: str, along: str, value: str) -> Curves:
-    """The mean of `value`, by `line` and then by `along`."""
-    groups: dict[object, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for row in rows:
-        groups[row[line]][row[along]].append(row[value])
-    return {name: {x: mean_of(ys) for x, ys in group.items()} for name, group in groups.items()}
-
-
-def _table(line: str, along: str, **values: Curves) -> list[Row]:
-    return [
-        {line: name, along: x, "quantity": quantity, **mean.model_dump()}
-        for quantity, lines in values.items()
-        for name, points in lines.items()
-        for x, mean in points.items()
-    ]
 
 
 def _up_to_alpha_one(lines: Curves) -> list[tuple[Interval, str]]:

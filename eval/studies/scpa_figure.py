@@ -7,11 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
-from slice_env.eval.statistics import Interval
+from slice_env.eval.studies.curves import Curves
 from slice_env.render.style import FAINT, colour_of, marker_of
-
-Curves = dict[Any, dict[float, Interval]]
-"""Means by the name of a line, and then by α."""
 
 
 def draw(
