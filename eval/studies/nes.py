@@ -1,0 +1,221 @@
+"""The NES game against Caballero (2018), section 5.7.
+
+The text leaves its loads and its parts of guaranteed users to its figures. The loads here run from
+its default of 5 users a cell to the 15 of its chapter 4. Two controls decide no claim: users who
+stand still, and random cases whose users WAC has admitted.
+"""
+
+from functools import partial
+from itertools import pairwise, product
+from operator import attrgetter, call
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import binomtest, quantile_test
+
+from slice_env.arrays import Floats
+from slice_env.eval.statistics import Interval, bootstrap
+from slice_env.eval.studies import nes_samples as samples
+from slice_env.eval.studies.curves import Curves, Row, curves, near, table
+from slice_env.eval.studies.findings import Claim, Findings, Trial, shown
+from slice_env.eval.studies.nes_figure import draw
+from slice_env.eval.studies.nes_samples import ROUNDS, Setting, Tenant
+
+ARRIVALS_PER_S = (5, 10, 15)
+GUARANTEED = (0.1, 0.5, 0.9)
+POLICIES = ("static", "wac", "lac")
+FOUR_SLICES = (Tenant("wac", 1.0), Tenant("wac", 0.5), Tenant("lac", 0.5), Tenant("wac", 0.0))
+FOUR_BLOCKING = (0.472, 0.167, 0.0358, 0.0)
+_WALKING, _STILL, _STILL_GUARANTEED = "waypoint", "still", 0.5
+_CASES_A_JOB = 20
+_MEAN = attrgetter("mean")
+
+
+class Admission(NamedTuple):
+    guard: float
+    blocking: Interval
+    dropping: Interval
+
+
+def run(trial: Trial) -> Findings:
+    instants, case_jobs = (3, 4) if trial.quick else (30, 75)
+    steps_and_episodes = (24, 1, 2) if trial.quick else (192, 2, 6)
+
+    def gather(part: int, works: list[partial[Any]], same_worlds: bool = False) -> list[Any]:
+        seeds = [(trial.seed, part, 0 if same_worlds else n) for n in range(len(works))]
+        return list(trial.map(call, map(partial, works, seeds)))
+
+    loads = product(("elastic", "inelastic"), ARRIVALS_PER_S)
+    gains = gather(0, [partial(samples.gains, *own, instants) for own in loads])
+    gain = curves((row for rows in gains for row in rows), "line", "arrivals_per_s", "gain")
+
+    mixes = [*product([_WALKING], POLICIES, GUARANTEED)]
+    mixes += product([_STILL], POLICIES, [_STILL_GUARANTEED])
+    settings = [Setting([Tenant(name, 1.0, part)] * 5, 5, 120, how) for how, name, part in mixes]
+    settings += [Setting(FOUR_SLICES, 10, 60, how) for how in (_WALKING, _STILL)]
+    works = [partial(samples.tuned, setting, *steps_and_episodes) for setting in settings]
+    *equal, walking, still = gather(1, works, same_worlds=True)
+    mixed = {mix: admission(*own, slice(None)) for mix, own in zip(mixes, equal, strict=True)}
+    four = {
+        how: [admission(*own, slice(n, n + 1)) for n in range(len(FOUR_SLICES))]
+        for how, own in ((_WALKING, walking), (_STILL, still))
+    }
+    blocking = {p: {x: mixed[_WALKING, p, x].blocking for x in GUARANTEED} for p in POLICIES}
+    control = {name: mixed[_STILL, name, _STILL_GUARANTEED].blocking for name in POLICIES}
+    walkers, standers = ([own.blocking for own in slices] for slices in four.values())
+
+    drawn = gather(2, [partial(samples.random_cases, _CASES_A_JOB)] * case_jobs)
+    cases = [row for rows in drawn for row in rows]
+    errors = {name: median_errors(cases, name) for name in ("none", "wac")}
+
+    claims = [
+        *gain_claims(gain),
+        *blocking_claims(blocking, control),
+        *convergence_claims(cases, errors),
+        *four_slice_claims(walkers, standers),
+    ]
+    tables = {
+        "gain": table("line", "arrivals_per_s", gain=gain),
+        "blocking": [
+            _row(own, mobility=how, policy=name, guaranteed=part)
+            for (how, name, part), own in mixed.items()
+        ],
+        "four-slices": [
+            _row(own, mobility=how, slice=n)
+            for how, slices in four.items()
+            for n, own in enumerate(slices, 1)
+        ],
+        "errors": table("admission", "round", median_error=errors),
+        "random-cases": cases,
+    }
+    return Findings(claims, tables, draw(gain, blocking, errors, FOUR_BLOCKING, walkers, standers))
+
+
+def admission(guards: Floats, blocking: Floats, dropping: Floats, slices: slice) -> Admission:
+    """The counts of some slices, taken together. Where nobody is admitted, nobody is dropped."""
+    nothing = Interval(mean=0, low=0, high=0)
+    ratios = (bootstrap(*own[..., slices].sum(axis=2)) or nothing for own in (blocking, dropping))
+    return Admission(guards[slices][0], *ratios)
+
+
+def _row(own: Admission, **labels: Any) -> Row:
+    ratios = {"blocking": own.blocking, "dropping": own.dropping}
+    ends = {f"{name}_{end}": value for name, ratio in ratios.items() for end, value in ratio}
+    return labels | {"guard": own.guard} | ends
+
+
+def median_errors(cases: list[Row], admitted_by: str) -> dict[int, Interval]:
+    """By round, over the cases that converge. The interval is that of the order statistics."""
+    settled = [case for case in cases if case["admission"] == admitted_by and case["converged"]]
+    medians = {}
+    for played in ROUNDS:
+        errors = [case[f"error_{played}"] for case in settled]
+        low, high = quantile_test(errors).confidence_interval()
+        ends = {"low": np.fmax(low, min(errors)), "high": np.fmin(high, max(errors))}
+        medians[played] = Interval(mean=np.median(errors), **ends)
+    return medians
+
+
+def gain_claims(gain: Curves) -> list[Claim]:
+    least, *_, most = sorted((y for line in gain.values() for y in line.values()), key=_MEAN)
+    by_load = [[line[load].mean for line in gain.values()] for load in ARRIVALS_PER_S]
+    spans = ", ".join(
+        f"{min(means):.1%} to {max(means):.1%} at {load}"
+        for load, means in zip(ARRIVALS_PER_S, by_load, strict=True)
+    )
+    return [
+        Claim(
+            "Gain over static slicing",
+            "20% to 100%",
+            f"{shown(least)} to {shown(most)}",
+            "The least mean gain is within a fifth of 20%, and the largest within a fifth of 100%.",
+            near(least.mean, 0.2) and near(most.mean, 1.0),
+        ),
+        Claim(
+            "Gain by load",
+            "falls with load",
+            f"{spans} arrivals a second",
+            "For both kinds of traffic and both α, the mean gain falls at every step of load.",
+            all(np.all(np.greater(*pair)) for pair in pairwise(by_load)),
+        ),
+        Claim(
+            "Gain by traffic and α",
+            "fairly insensitive",
+            f"at {ARRIVALS_PER_S[0]} arrivals a second: "
+            + "; ".join(f"{name}: {shown(line[ARRIVALS_PER_S[0]])}" for name, line in gain.items()),
+            "At every load, each of the four mean gains is within a fifth of their mean.",
+            all(near(mean, np.mean(means)) for means in by_load for mean in means),
+        ),
+    ]
+
+
+def blocking_claims(blocking: Curves, still: dict[str, Interval]) -> list[Claim]:
+    def fewer(better: str, worse: str) -> bool:
+        return all(blocking[better][x].mean < 0.8 * blocking[worse][x].mean for x in GUARANTEED)
+
+    def listed(name: str) -> str:
+        return f"{name} " + ", ".join(map(shown, blocking[name].values()))
+
+    parts = "with " + ", ".join(f"{part:.0%}" for part in GUARANTEED) + " guaranteed"
+    return [
+        Claim(
+            "Blocking under WAC and LAC against static slicing",
+            "far lower",
+            f"{parts}: " + "; ".join(map(listed, POLICIES)),
+            "At every part of guaranteed users, both block over a fifth less than static slicing.",
+            fewer("wac", "static") and fewer("lac", "static"),
+        ),
+        Claim(
+            "Blocking under LAC against WAC",
+            "far lower",
+            f"{parts}: {listed('lac')}; {listed('wac')}",
+            "At every part of guaranteed users, LAC blocks over a fifth less than WAC.",
+            fewer("lac", "wac"),
+        ),
+    ]
+
+
+def _converging(cases: list[Row], admitted_by: str) -> Interval:
+    own = [case["converged"] for case in cases if case["admission"] == admitted_by]
+    low, high = binomtest(sum(own), len(own)).proportion_ci()
+    return Interval(mean=np.mean(own), low=low, high=high)
+
+
+def convergence_claims(cases: list[Row], errors: Curves) -> list[Claim]:
+    converging, error = _converging(cases, "none"), errors["none"][7]
+    return [
+        Claim(
+            "Random cases that converge in 100 rounds",
+            "97.6%",
+            f"{shown(converging)} of {len(cases) // 2:,}",
+            "At most twice the published 2.4% still move a weight by 1e-9 of itself.",
+            converging.mean >= 0.952,
+        ),
+        Claim(
+            "Median error of the weights after 7 rounds",
+            "under 1e-4",
+            shown(error, ".1e"),
+            "Over the cases that converge, the median root mean square error is under 1e-4.",
+            error.mean < 1e-4,
+        ),
+    ]
+
+
+def four_slice_claims(walking: list[Interval], still: list[Interval]) -> list[Claim]:
+    means, measured = list(map(_MEAN, walking)), ", ".join(map(shown, walking))
+    return [
+        Claim(
+            "Blocking of four unlike slices",
+            "47.2%, 16.7%, 3.58% and 0%",
+            measured,
+            "Each slice's blocking is within a fifth of the published one.",
+            all(map(near, means, FOUR_BLOCKING)),
+        ),
+        Claim(
+            "Order of the four slices' blocking",
+            "WAC at 1 Mbit/s, WAC at 0.5, LAC at 0.5, elastic",
+            " then ".join(f"{mean:.1%}" for mean in means),
+            "Each slice blocks less than the one before it.",
+            all(before > after for before, after in pairwise(means)),
+        ),
+    ]

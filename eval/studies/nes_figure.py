@@ -1,0 +1,51 @@
+"""The figure of the NES study."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation
+
+from slice_env.eval.statistics import Interval
+from slice_env.eval.studies.curves import Curves, finish, plot
+from slice_env.render.style import FAINT, colour_of
+
+
+def draw(
+    gain: Curves,
+    blocking: Curves,
+    errors: Curves,
+    published: Sequence[float],
+    walking: Sequence[Interval],
+    still: Sequence[Interval],
+) -> Figure:
+    figure = Figure(figsize=(11, 8.6), layout="constrained")
+    figure.suptitle("The NES game. Bars are 95% intervals; grey is published.")
+    axes = figure.subplots(2, 2).ravel()
+    plot(axes[0], gain, "Traffic", "Arrivals a second", "Gain over static slicing")
+    for end in (0.2, 1.0):
+        axes[0].axhline(end, linestyle="--", color=FAINT)
+    parts = "Part of the arrivals with a minimum rate"
+    plot(axes[1], blocking, "Admission, tuned to drop 1%", parts, "Blocking of all arrivals")
+    plot(axes[2], errors, "Admission", "Round", "Median error of the weights")
+    axes[2].set_yscale("log")
+    axes[2].yaxis.set_major_formatter(LogFormatterSciNotation())
+    axes[2].plot([6.5, 7.5], [1e-4, 1e-4], "--", color=FAINT)
+    _plot_four_slices(axes[3], published, {"walking": walking, "still": still})
+    return figure
+
+
+def _plot_four_slices(
+    axes: Axes, published: Sequence[float], measured: dict[str, Sequence[Interval]]
+) -> None:
+    place, width = np.arange(len(published)), 0.27
+    axes.bar(place - width, published, width, color=FAINT, label="published")
+    for index, (name, slices) in enumerate(measured.items()):
+        mean, low, high = np.array([(y.mean, y.low, y.high) for y in slices]).T
+        spread = [mean - low, high - mean]
+        axes.bar(
+            place + index * width, mean, width, yerr=spread, color=colour_of(index), label=name
+        )
+    axes.set_xticks(place, ["WAC, 1 Mbit/s", "WAC, 0.5", "LAC, 0.5", "elastic"])
+    finish(axes, "Users", "Slice", "Blocking")

@@ -1,0 +1,148 @@
+"""The experiments of Caballero (2018, section 5.7) on the NES game, and what each measures."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from slice_env.arrays import Flags, Floats, Singles
+from slice_env.baselines.nes import Lac, Static, Wac
+from slice_env.envs.nes import NesCore
+from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
+from slice_env.eval.studies.curves import Row
+from slice_env.eval.studies.scpa_samples import Seed, as_one_slice, draw_markets
+from slice_env.games import nes, scpa
+from slice_env.scenario import Scenario
+
+ALPHAS = (1, 2)
+MOST_DROPPING = 0.01
+ROUNDS = range(1, 11)
+GUARDS = np.linspace(0, 1, 64)
+_POLICIES = {"wac": Wac, "lac": Lac, "static": Static}
+_STEP_S, _MOST_SLICES, _MOST_USERS = 5, 10, 350
+
+
+class Tenant(NamedTuple):
+    policy: str
+    min_rate_mbps: float
+    guaranteed: float = 1.0
+
+
+class Setting(NamedTuple):
+    """Equal slices, which split the arrivals equally."""
+
+    tenants: Sequence[Tenant]
+    arrivals_per_s: float
+    holding_s: float
+    mobility: str
+
+    def environment(self, counted_steps: int) -> ParallelSlicesEnv:
+        """Episodes start with the mean number of users, and warm up for two holding times."""
+        each, warmup = self.arrivals_per_s / len(self.tenants), round(2 * self.holding_s / _STEP_S)
+        users = each * self.holding_s
+        traffic = {"arrivals_per_s": each, "holding_s": self.holding_s, "mobility": self.mobility}
+        room = {"users": round(users), "slots": round(users + 7 * users**0.5)}
+        slices = [
+            traffic | room | {"min_rate_mbps": own.min_rate_mbps, "guaranteed": own.guaranteed}
+            for own in self.tenants
+        ]
+        clock = {"steps": warmup + counted_steps, "step_s": _STEP_S}
+        return parallel_env("nes", Scenario(slices=slices, nes={"warmup_steps": warmup}, **clock))
+
+    def play(self, env: ParallelSlicesEnv, guards: Floats, seed: Seed) -> Singles:
+        """Play an episode, and return the actions that would come next."""
+        seats = zip(env.possible_agents, self.tenants, guards, strict=True)
+        policies = {agent: _POLICIES[own.policy](env, agent, guard) for agent, own, guard in seats}
+        seen, _ = env.reset(int(np.random.default_rng(seed).integers(2**62)))
+        while True:
+            actions = {agent: policy.act(seen[agent]) for agent, policy in policies.items()}
+            if not env.agents:
+                return np.array(list(actions.values()))
+            seen = env.step(actions)[0]
+
+    def counts(self, env: ParallelSlicesEnv, guards: Floats, seeds: Sequence[Seed]) -> Floats:
+        """(2, 2, episodes, slices): the total and the count of blocking, and those of dropping."""
+        episodes = []
+        for seed in seeds:
+            self.play(env, guards, seed)
+            tallies = env.core.tallies(0)
+            episodes.append([tallies["blocking"], tallies["dropping"]])
+        return np.moveaxis(np.array(episodes), 0, 2)
+
+
+def among(market: scpa.Market, chosen: Flags, min_rate: Floats, alpha: float = 1) -> nes.Market:
+    users = (column[chosen] for column in (market.slice, market.cell, market.peak_rate))
+    return nes.Market(market.share, [alpha] * market.slices, *users, min_rate=min_rate[chosen])
+
+
+def gain_over_static(market: nes.Market) -> float:
+    """By how much all static rates must grow to reach the network utility of 7 rounds."""
+    network, rates = as_one_slice(market), nes.nash(market, max_rounds=7).rate
+    shared, static = (scpa.rewards(network, r)[0] for r in (rates, nes.static_rates(market)))
+    return float(np.expm1(shared - static))
+
+
+def gains(traffic: str, arrivals_per_s: float, count: int, seed: Seed) -> list[Row]:
+    """Still users admitted by WAC with no guard band, whom static slicing can serve as well."""
+    tenants = [Tenant("wac", 0.5, float(traffic == "inelastic"))] * 5
+    setting, rows = Setting(tenants, arrivals_per_s, 60, "still"), list[Row]()
+    env = setting.environment(counted_steps=0)
+    assert isinstance(env.core, NesCore)
+    for episode in range(count):
+        action = setting.play(env, np.ones(5), (*seed, episode))
+        market, admitted = env.core.market(), action.ravel()[env.core.world.users.active[0]] >= 0
+        rows += [
+            {"line": f"{traffic}, α = {alpha}", "arrivals_per_s": arrivals_per_s}
+            | {"gain": gain_over_static(among(market, admitted, market.min_rate, alpha))}
+            for alpha in ALPHAS
+        ]
+    return rows
+
+
+def tuned(
+    setting: Setting, steps: int, tuning: int, scoring: int, seed: Seed
+) -> tuple[Floats, ...]:
+    """The loosest guards that keep dropping within 1%, and their counts on other episodes.
+
+    Slices that are alike share a guard, and the others are bisected side by side. `tune_guard`
+    leaves a margin that grows as episodes get fewer, which would count here as blocking.
+    """
+    env, tenants = setting.environment(steps), setting.tenants
+    seeds = [(*seed, episode) for episode in range(tuning + scoring)]
+    alike = np.array([[one == other for other in tenants] for one in tenants])
+    good, bad = np.zeros(len(tenants), int), np.full(len(tenants), len(GUARDS))
+    while np.any(bad - good > 1):
+        middle = (good + bad) // 2
+        dropped, admitted = setting.counts(env, GUARDS[middle], seeds[:tuning])[1].sum(axis=1)
+        holds = alike @ dropped <= MOST_DROPPING * (alike @ admitted)
+        good, bad = np.where(holds, middle, good), np.where(holds, bad, middle)
+    return GUARDS[good], *setting.counts(env, GUARDS[good], seeds[tuning:])
+
+
+def random_cases(count: int, seed: Seed) -> list[Row]:
+    """Each of `count` cases twice: with all its users, and with those whom WAC admits."""
+    random, rows = np.random.default_rng((*seed, 1)), list[Row]()
+    for drawn in draw_markets({}, [{}], _MOST_SLICES * _MOST_USERS, count, seed):
+        sizes = random.integers(1, _MOST_USERS + 1, random.integers(2, _MOST_SLICES + 1))
+        slice_, users = np.repeat(np.arange(len(sizes)), sizes), sizes.sum()
+        min_rate = random.uniform(0, 3, users) * (random.random(users) < random.random())
+        links = slice_, drawn.cell[:users], drawn.peak_rate[:users]
+        market = nes.Market(sizes / users, np.ones(len(sizes)), *links, min_rate=min_rate)
+        admitted = [
+            nes.wac(share, market.cell[own], market.need[own], np.ones(len(own)))
+            for share, own in zip(market.share, market.members, strict=True)
+        ]
+        games = {"none": market, "wac": among(market, np.concatenate(admitted), min_rate)}
+        rows += [{"admission": name} | convergence(game) for name, game in games.items()]
+    return rows
+
+
+def convergence(market: nes.Market) -> Row:
+    """Whether 100 rounds settle and, if so, the weights' root mean square error by round."""
+    final, weight = nes.nash(market, max_rounds=100), None
+    row: Row = {"slices": market.slices, "users": market.users, "converged": final.converged}
+    row |= {"rounds": final.rounds, "dropped": np.mean(~final.kept)}
+    for played in ROUNDS if final.converged else ():
+        weight = nes.nash(market, weight, max_rounds=1).weight
+        row[f"error_{played}"] = np.sqrt(np.mean((weight - final.weight) ** 2))
+    return row
