@@ -1,5 +1,6 @@
 """What a policy is, and how one is found by name."""
 
+import inspect
 import os
 import pkgutil
 import sys
@@ -64,6 +65,12 @@ def _find(name: str, game: str) -> Factory:
 
 
 def _imported(name: str) -> Factory:
+    module, _, attribute = name.rpartition(":")
+    if module.endswith(".py") and os.path.isfile(module):  # noqa: PTH113 - this one never raises
+        raise InputError(
+            f"The policy {name!r} names a file, but must name a module. From the file's folder, "
+            f"write {Path(module).stem}:{attribute}."
+        )
     if "" not in sys.path:  # A console script does not look in the working directory by itself.
         sys.path.append("")
     try:
@@ -72,6 +79,16 @@ def _imported(name: str) -> Factory:
         raise InputError(
             f"The policy {name!r} cannot be loaded as module:factory: {error}"
         ) from error
-    if not callable(factory):
+    if not _takes_env_and_agent(factory):
         raise InputError(f"The policy {name!r} must be a factory that takes (env, agent).")
     return factory
+
+
+def _takes_env_and_agent(factory: Any) -> bool:
+    try:
+        inspect.signature(factory).bind("env", "agent")
+    except TypeError:
+        return False
+    except ValueError:  # compiled code need not have a signature
+        return True
+    return True

@@ -1,0 +1,20 @@
+import pytest
+
+import slice_env
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        ("slips.py:Fine", "write slips:Fine"),
+        ("slips:takes_nothing", "takes \\(env, agent\\)"),
+        ("slips:NUMBER", "takes \\(env, agent\\)"),
+    ],
+)
+def test_usual_slips_in_naming_a_policy_get_their_mend(policy, message, tmp_path, monkeypatch):
+    (tmp_path / "slips.py").write_text("NUMBER = 1\ndef takes_nothing(): pass\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    env = slice_env.parallel_env("scpa", "small")
+    with pytest.raises(slice_env.InputError, match=message):
+        slice_env.load_policy(policy, env, env.possible_agents[0])
