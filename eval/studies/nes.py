@@ -8,6 +8,7 @@ stand still, and random cases whose users WAC has admitted.
 from functools import partial
 from itertools import pairwise, product
 from operator import attrgetter, call
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ POLICIES = ("static", "wac", "lac")
 FOUR_SLICES = (Tenant("wac", 1.0), Tenant("wac", 0.5), Tenant("lac", 0.5), Tenant("wac", 0.0))
 FOUR_BLOCKING = (0.472, 0.167, 0.0358, 0.0)
 _WALKING, _STILL, _STILL_GUARANTEED = "waypoint", "still", 0.5
+_SHARING = POLICIES[1:]  # If nobody moves, static slicing admits just whom WAC does.
 _CASES_A_JOB = 20
 _MEAN = attrgetter("mean")
 
@@ -50,18 +52,18 @@ def run(trial: Trial) -> Findings:
     gain = curves((row for rows in gains for row in rows), "line", "arrivals_per_s", "gain")
 
     mixes = [*product([_WALKING], POLICIES, GUARANTEED)]
-    mixes += product([_STILL], POLICIES, [_STILL_GUARANTEED])
+    mixes += product([_STILL], _SHARING, [_STILL_GUARANTEED])
     settings = [Setting([Tenant(name, 1.0, part)] * 5, 5, 120, how) for how, name, part in mixes]
     settings += [Setting(FOUR_SLICES, 10, 60, how) for how in (_WALKING, _STILL)]
     works = [partial(samples.tuned, setting, *steps_and_episodes) for setting in settings]
     *equal, walking, still = gather(1, works, same_worlds=True)
-    mixed = {mix: admission(*own, slice(None)) for mix, own in zip(mixes, equal, strict=True)}
+    mixed = {mix: admission(slice(None), *own) for mix, own in zip(mixes, equal, strict=True)}
     four = {
-        how: [admission(*own, slice(n, n + 1)) for n in range(len(FOUR_SLICES))]
+        how: [admission(slice(n, n + 1), *own) for n in range(len(FOUR_SLICES))]
         for how, own in ((_WALKING, walking), (_STILL, still))
     }
     blocking = {p: {x: mixed[_WALKING, p, x].blocking for x in GUARANTEED} for p in POLICIES}
-    control = {name: mixed[_STILL, name, _STILL_GUARANTEED].blocking for name in POLICIES}
+    control = {name: mixed[_STILL, name, _STILL_GUARANTEED].blocking for name in _SHARING}
     walkers, standers = ([own.blocking for own in slices] for slices in four.values())
 
     drawn = gather(2, [partial(samples.random_cases, _CASES_A_JOB)] * case_jobs)
@@ -91,7 +93,7 @@ def run(trial: Trial) -> Findings:
     return Findings(claims, tables, draw(gain, blocking, errors, FOUR_BLOCKING, walkers, standers))
 
 
-def admission(guards: Floats, blocking: Floats, dropping: Floats, slices: slice) -> Admission:
+def admission(slices: slice, guards: Floats, blocking: Floats, dropping: Floats) -> Admission:
     """The counts of some slices, taken together. Where nobody is admitted, nobody is dropped."""
     nothing = Interval(mean=0, low=0, high=0)
     ratios = (bootstrap(*own[..., slices].sum(axis=2)) or nothing for own in (blocking, dropping))
@@ -130,6 +132,8 @@ def gain_claims(gain: Curves) -> list[Claim]:
             f"{shown(least)} to {shown(most)}",
             "The least mean gain is within a fifth of 20%, and the largest within a fifth of 100%.",
             near(least.mean, 0.2) and near(most.mean, 1.0),
+            "The text does not state its loads, and the gain depends steeply on them. Its range "
+            "would fit loads lighter than the 5 to 15 users a cell chosen here.",
         ),
         Claim(
             "Gain by load",
@@ -144,7 +148,10 @@ def gain_claims(gain: Curves) -> list[Claim]:
             f"at {ARRIVALS_PER_S[0]} arrivals a second: "
             + "; ".join(f"{name}: {shown(line[ARRIVALS_PER_S[0]])}" for name, line in gain.items()),
             "At every load, each of the four mean gains is within a fifth of their mean.",
-            all(near(mean, np.mean(means)) for means in by_load for mean in means),
+            all(near(mean, fmean(means)) for means in by_load for mean in means),
+            f"The text gives no figure for insensitive. The four gains are {spans} arrivals a "
+            "second. With α = 2 utility rests more on the worst cells, where sharing helps most, "
+            "and inelastic slices have fewer users, since WAC blocks some.",
         ),
     ]
 
@@ -164,6 +171,10 @@ def blocking_claims(blocking: Curves, still: dict[str, Interval]) -> list[Claim]
             f"{parts}: " + "; ".join(map(listed, POLICIES)),
             "At every part of guaranteed users, both block over a fifth less than static slicing.",
             fewer("wac", "static") and fewer("lac", "static"),
+            "A user who walks to the edge of a cell needs up to two thirds of it, which no policy "
+            "foresees. So to drop only 1%, all three block most guaranteed users once those are "
+            f"many. If users stand still, with {_STILL_GUARANTEED:.0%} guaranteed, WAC blocks "
+            f"{shown(still['wac'])}.",
         ),
         Claim(
             "Blocking under LAC against WAC",
@@ -171,6 +182,10 @@ def blocking_claims(blocking: Curves, still: dict[str, Interval]) -> list[Claim]
             f"{parts}: {listed('lac')}; {listed('wac')}",
             "At every part of guaranteed users, LAC blocks over a fifth less than WAC.",
             fewer("lac", "wac"),
+            "Drops come from a user's own walk more than from its rivals' loads, which are what "
+            "LAC knows. A tight WAC admits only users with a strong signal, while LAC also spends "
+            f"its budget on weak ones. If users stand still, with {_STILL_GUARANTEED:.0%} "
+            f"guaranteed, LAC blocks {shown(still['lac'])} and WAC {shown(still['wac'])}.",
         ),
     ]
 
@@ -183,6 +198,7 @@ def _converging(cases: list[Row], admitted_by: str) -> Interval:
 
 def convergence_claims(cases: list[Row], errors: Curves) -> list[Claim]:
     converging, error = _converging(cases, "none"), errors["none"][7]
+    dropped = np.mean([case["dropped"] for case in cases if case["admission"] == "none"])
     return [
         Claim(
             "Random cases that converge in 100 rounds",
@@ -190,11 +206,14 @@ def convergence_claims(cases: list[Row], errors: Curves) -> list[Claim]:
             f"{shown(converging)} of {len(cases) // 2:,}",
             "At most twice the published 2.4% still move a weight by 1e-9 of itself.",
             converging.mean >= 0.952,
+            "The text names no admission control for these cases, so none was applied. Slices then "
+            f"drop {dropped:.0%} of the users, and keep changing whom. It probably applied some: "
+            f"with the users whom WAC admits, {shown(_converging(cases, 'wac'))} converge.",
         ),
         Claim(
             "Median error of the weights after 7 rounds",
             "under 1e-4",
-            shown(error, ".1e"),
+            f"{shown(error, '.1e')}; after WAC, {shown(errors['wac'][7], '.1e')}",
             "Over the cases that converge, the median root mean square error is under 1e-4.",
             error.mean < 1e-4,
         ),
@@ -203,6 +222,11 @@ def convergence_claims(cases: list[Row], errors: Curves) -> list[Claim]:
 
 def four_slice_claims(walking: list[Interval], still: list[Interval]) -> list[Claim]:
     means, measured = list(map(_MEAN, walking)), ", ".join(map(shown, walking))
+    cause = (
+        "Users who walk to the edge of a cell are dropped, so keeping within 1% takes wide guard "
+        "bands, and costs LAC more than WAC. The text's channels were probably steadier or "
+        f"stronger. If users stand still, the slices block {', '.join(map(shown, still))}."
+    )
     return [
         Claim(
             "Blocking of four unlike slices",
@@ -210,6 +234,7 @@ def four_slice_claims(walking: list[Interval], still: list[Interval]) -> list[Cl
             measured,
             "Each slice's blocking is within a fifth of the published one.",
             all(map(near, means, FOUR_BLOCKING)),
+            cause,
         ),
         Claim(
             "Order of the four slices' blocking",
@@ -217,5 +242,6 @@ def four_slice_claims(walking: list[Interval], still: list[Interval]) -> list[Cl
             " then ".join(f"{mean:.1%}" for mean in means),
             "Each slice blocks less than the one before it.",
             all(before > after for before, after in pairwise(means)),
+            cause,
         ),
     ]

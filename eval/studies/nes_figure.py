@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatterSciNotation
 
 from slice_env.eval.statistics import Interval
 from slice_env.eval.studies.curves import Curves, finish, plot
@@ -20,7 +19,7 @@ def draw(
     walking: Sequence[Interval],
     still: Sequence[Interval],
 ) -> Figure:
-    figure = Figure(figsize=(11, 8.6), layout="constrained")
+    figure = Figure(figsize=(12.5, 8.6), layout="constrained")
     figure.suptitle("The NES game. Bars are 95% intervals; grey is published.")
     axes = figure.subplots(2, 2).ravel()
     plot(axes[0], gain, "Traffic", "Arrivals a second", "Gain over static slicing")
@@ -28,9 +27,9 @@ def draw(
         axes[0].axhline(end, linestyle="--", color=FAINT)
     parts = "Part of the arrivals with a minimum rate"
     plot(axes[1], blocking, "Admission, tuned to drop 1%", parts, "Blocking of all arrivals")
-    plot(axes[2], errors, "Admission", "Round", "Median error of the weights")
+    plot(axes[2], errors, "Admission", "Round", "Median weight error, of cases that converge")
     axes[2].set_yscale("log")
-    axes[2].yaxis.set_major_formatter(LogFormatterSciNotation())
+    axes[2].yaxis.set_major_formatter("{x:.0e}")
     axes[2].plot([6.5, 7.5], [1e-4, 1e-4], "--", color=FAINT)
     _plot_four_slices(axes[3], published, {"walking": walking, "still": still})
     return figure

@@ -71,8 +71,8 @@ class Setting(NamedTuple):
 
 
 def among(market: scpa.Market, chosen: Flags, min_rate: Floats, alpha: float = 1) -> nes.Market:
-    users = (column[chosen] for column in (market.slice, market.cell, market.peak_rate))
-    return nes.Market(market.share, [alpha] * market.slices, *users, min_rate=min_rate[chosen])
+    columns = market.slice, market.cell, market.peak_rate, market.priority, min_rate
+    return nes.Market(market.share, [alpha] * market.slices, *(own[chosen] for own in columns))
 
 
 def gain_over_static(market: nes.Market) -> float:
