@@ -1,10 +1,12 @@
 import copy
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import slice_env
 from slice_env import InputError
+from slice_env.envs.market import plans
 from slice_env.envs.market.core import to_action
 from slice_env.eval.match import Match
 from slice_env.games.market import SERVICES, channel_priority, negotiate, schedule, update_terms
@@ -91,6 +93,18 @@ def test_two_step_updates_its_terms_from_the_interval_before():
     assert share == pytest.approx(expected[0] / max(1, expected[0].sum()), abs=1e-6)
     assert deviation == pytest.approx(expected[1], abs=1e-6)
     assert deviation.max() > 0
+
+
+@pytest.mark.parametrize(("budget", "solved"), [(100, 1), (15, 2)])
+def test_a_plan_is_solved_again_only_if_pressure_changes_it(budget, solved, monkeypatch):
+    core, spy = make({"budget": budget}, {}).core, Mock(wraps=negotiate)
+    monkeypatch.setattr(plans, "negotiate", spy)
+    cell, rate = core.cell(0), core.rate[0] / 3
+    for gap in (np.zeros(2), np.ones(2), np.zeros(2)):
+        plan, fresh = plans.plan_for(cell, rate, gap), negotiate(cell, rate, last_gap=gap)
+        np.testing.assert_equal(tuple(plan), tuple(fresh))
+        plan.share[:] = plan.outcome.allocation[:] = 0
+    assert spy.call_count == solved
 
 
 def test_the_oracle_beats_two_step_which_beats_static():

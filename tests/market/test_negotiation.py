@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from slice_env.games.market import Cell, negotiate, schedule, update_terms
+from slice_env.games.market import SERVICES, Cell, negotiate, schedule, update_terms
 from tests.market.slots import CORNERS, assert_terms_are_kept, random_interval, windows
 
 
@@ -43,6 +43,19 @@ def test_the_plan_matches_a_model_written_another_way(seed):
     assert least - 1e-3 <= plan.lower_bound <= least + 1e-6
 
 
+@pytest.mark.parametrize(
+    ("window", "budget", "mean_rate"), [(40, 100, 2.0), (40, 100, 0.7), (35, 15, 1.5), (17, 9, 3.0)]
+)
+def test_long_windows_match_it_too_although_most_rows_and_columns_start_left_out(
+    window, budget, mean_rate
+):
+    cell = Cell(np.arange(8) // 4, SERVICES * 2, [40, window], budget=[100, budget])
+    rate, last_gap = np.random.default_rng(window).exponential(mean_rate, (40, 8)), np.ones(2)
+    plan = negotiate(cell, rate, last_gap=last_gap, tolerance=0)
+    assert plan.outcome.gap.sum() == pytest.approx(least_gap(cell, rate, last_gap), abs=2e-4)
+    assert_terms_are_kept(cell, plan.outcome.allocation, plan.share, plan.deviation, 1e-6)
+
+
 @pytest.mark.parametrize("seed", range(8, 20))
 def test_the_plan_keeps_its_terms_and_beats_scheduling_slot_by_slot(seed):
     cell, rate, _ = random_interval(seed, slots=5)
@@ -66,9 +79,7 @@ def test_a_search_cut_short_says_so_and_repeats_exactly():
 
 
 def test_a_noisy_search_that_finds_nothing_falls_back_on_the_relaxation(monkeypatch, capfd):
-    def fruitless(cost, integrality=None, milp=scipy.optimize.milp, **rest):
-        if integrality is None:
-            return milp(cost, **rest)
+    def fruitless(cost, **rest):
         os.write(1, b"noise")
         return scipy.optimize.OptimizeResult(x=None)
 

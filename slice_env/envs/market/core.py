@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Singles
 from slice_env.envs.core import Tally
+from slice_env.envs.market.plans import plan_for
 from slice_env.envs.market.tenants import cells_by_step
 from slice_env.envs.memory import require_memory
 from slice_env.envs.observation import ObservationLayout
 from slice_env.envs.priced import PricedCore
-from slice_env.games.market import SERVICES, Cell, Outcome, Plan, channel_priority, negotiate
+from slice_env.games.market import SERVICES, Cell, Outcome, Plan, channel_priority
 from slice_env.games.market.cell import scale_back
 from slice_env.games.market.channel import faded_rate
 from slice_env.games.market.interval import play
@@ -71,13 +72,13 @@ class MarketCore(PricedCore):
         """P2 on the coming interval, whose rates no tenant can know."""
         if env not in self._plans:
             cell = self.cell(self.clock)
-            self._plans[env] = negotiate(cell, self.rate[env], last_gap=self.last_gap[env])
+            self._plans[env] = plan_for(cell, self.rate[env], self.last_gap[env])
         return self._plans[env]
 
     def review(self, env: int = 0) -> Plan:
         """P2 on the latest interval."""
         cell = self.cell(self.clock - 1)
-        return negotiate(cell, self.last_rate[env], last_gap=self._opening_gap[env])
+        return plan_for(cell, self.last_rate[env], self._opening_gap[env])
 
     def begin(self, first: int, last: int) -> None:
         part, settings = slice(first, last), self.settings

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import Floats, Ints
+from slice_env.arrays import Flags, Floats, Ints
 from slice_env.games.checks import checked
 from slice_env.games.market import services
 from slice_env.games.market.cell import Cell
@@ -17,6 +17,8 @@ from slice_env.games.market.programme import Programme
 
 _TIE_BREAK = 1e-5  # In gap per cell. Of equally good terms, those of least S + 2Δ are taken.
 _MARGIN = 1e-6  # Above R1, in bit/s/Hz, so that the solver's tolerance cannot undo the jump.
+_BLOCK = 16  # Slots from one running sum to the next.
+_EARLY = 8  # A mean strays most while it is over this few slots.
 
 
 class Plan(NamedTuple):
@@ -47,7 +49,7 @@ def negotiate(
     checked("tolerance", tolerance, (), high=1)
     checked("max_nodes", max_nodes, (), low=1, high=1e9)
     programme = Programme()
-    given = programme.variables(rates.shape, high=1)
+    given = programme.variables(rates.shape, high=1, likely=_good_slots(cell, rates))
     share = programme.variables(cell.tenants, high=cell.affordable(gaps), cost=_TIE_BREAK)
     deviation = programme.variables(cell.tenants, high=1, cost=2 * _TIE_BREAK)
     programme.require((1, given), high=1)
@@ -67,6 +69,36 @@ def negotiate(
     return Plan(shares, value[deviation], result, max(0.0, float(bound)))
 
 
+def _good_slots(cell: Cell, rate: Floats) -> Flags:
+    """Where a user is likely to be served: in its best slots, or as its tenant's best elastic."""
+    slots, elastic = len(rate), cell.service == services.ELASTIC
+    good = np.argsort(np.argsort(-rate, axis=0), axis=0) < max(2, 2 * slots / max(1, cell.users))
+    for owner in np.unique(cell.tenant):
+        mine = np.flatnonzero(cell.tenant == owner)
+        mine = mine[elastic[mine]] if elastic[mine].any() else mine
+        good[np.arange(slots), mine[rate[:, mine].argmax(axis=1)]] = True
+    return good
+
+
+def _running_sum(programme: Programme, given: Ints) -> list[tuple[Flags, Ints]]:
+    """Terms whose row for each slot is the sum of `given`, (slots, users), up to that slot.
+
+    A variable for each slot's sum would cost a simplex step each, and none at all would make the
+    rows as long as the window. So there is one for each block of slots.
+    """
+    slots, users = given.shape
+    blocks = -(-slots // _BLOCK)
+    block, place = np.divmod(np.arange(slots)[:, None], _BLOCK)
+    members = np.resize(given, (blocks, _BLOCK * users))
+    recent = np.arange(_BLOCK * users) < (place + 1) * users, members[block[:, 0]]
+    if blocks == 1:
+        return [recent]
+    before = programme.variables((blocks - 1, 1))
+    carried = np.arange(blocks - 1)[:, None] > 0, np.roll(before, 1)
+    programme.require((1, members[:-1]), carried, (-1, before), low=0, high=0)
+    return [recent, (block > 0, before[block[:, 0] - 1])]
+
+
 def _keep_terms(
     programme: Programme,
     cell: Cell,
@@ -78,16 +110,15 @@ def _keep_terms(
 ) -> None:
     """Constraints (1c)-(1f) on one window of one tenant, where `given` is (slots, its users)."""
     slots, (capital, operating, _) = len(given), cell.tariff
-    elapsed = np.arange(1.0, slots + 1)[:, None]
-    held = programme.variables((slots, 1))  # The running sum, which keeps the rows short.
-    earlier = np.roll(held, 1)
-    programme.require((1, given), (elapsed > 1, earlier), (-1, held), low=0, high=0)
-    programme.require((1, held), (-elapsed, share), (-elapsed, deviation), high=0)
-    programme.require((1, held), (-elapsed, share), (elapsed, deviation), low=0)
+    held, slot = _running_sum(programme, given), np.arange(slots)
+    elapsed = slot[:, None] + 1.0
+    likely = (slot < _EARLY) | (slot == slots - 1)
+    programme.require(*held, (-elapsed, share), (-elapsed, deviation), high=0, likely=likely)
+    programme.require(*held, (-elapsed, share), (elapsed, deviation), low=0, likely=likely)
     price = capital + operating
     if price > money:
-        costs = (operating / price / elapsed, held), (capital / price, share)
-        programme.require(*costs, high=money / price)
+        used = [(operating / price / elapsed * counted, part) for counted, part in held]
+        programme.require(*used, (capital / price, share), high=money / price, likely=likely)
     elastic = given[:, service == services.ELASTIC].reshape(1, -1)
     programme.require((1, elastic), (-slots, deviation), low=0)
 

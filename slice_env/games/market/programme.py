@@ -2,15 +2,13 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
-from slice_env.errors import InputError
 
 Term = tuple[ArrayLike, Ints]
 """Coefficients and the variables they multiply. They broadcast to (rows, entries of each row)."""
@@ -21,13 +19,14 @@ _DIVERTING = threading.Lock()
 class Programme:
     """Minimises a linear cost over variables that are at least 0.
 
-    It must stay feasible when its whole variables are rounded down.
+    It must stay feasible when its whole variables are rounded down. `likely` flags the variables
+    that will be above 0 and the rows that will bind. It is a guess, which changes only the speed.
     """
 
     def __init__(self) -> None:
-        self._columns: list[Floats] = []  # Each (3, count): upper bound, cost and integrality.
-        self._bounds: list[Floats] = []  # Each (2, rows).
-        self._entries: list[Floats] = []  # Each (3, count): coefficient, row and column.
+        self._columns: list[Floats] = []  # Each (4, count): upper bound, cost, whole and likely.
+        self._bounds: list[Floats] = []  # Each (3, rows): low, high and likely.
+        self._entries: list[list[np.ndarray]] = []  # Each coefficients, rows and columns.
         self._width = self._height = 0
 
     def variables(
@@ -36,62 +35,60 @@ class Programme:
         high: ArrayLike = np.inf,
         cost: float = 0.0,
         whole: ArrayLike = False,
+        likely: ArrayLike = True,
     ) -> Ints:
-        """The indices of new variables, in an array of that `shape`."""
-        integral = np.broadcast_to(whole, shape).ravel()
-        self._columns.append(np.array(np.broadcast_arrays(high, cost, integral)))
-        self._width += integral.size
-        return np.arange(self._width - integral.size, self._width).reshape(shape)
+        """The indices of new variables, in an array of that `shape`. Whole ones must be likely."""
+        facts = np.empty((4, *np.atleast_1d(shape)))
+        facts[0], facts[1], facts[2], facts[3] = high, cost, whole, likely
+        self._columns.append(facts.reshape(4, -1))
+        self._width += facts[0].size
+        return np.arange(self._width - facts[0].size, self._width).reshape(shape)
 
-    def require(self, *terms: Term, low: float = -np.inf, high: float = np.inf) -> None:
+    def require(
+        self, *terms: Term, low: float = -np.inf, high: float = np.inf, likely: ArrayLike = True
+    ) -> None:
         """Add rows that keep the sum of the terms between `low` and `high`."""
         rows = max(len(np.atleast_2d(variables)) for _, variables in terms)
         row = np.arange(self._height, self._height + rows)[:, None]
         for coefficient, column in terms:
-            entries = np.array(np.broadcast_arrays(coefficient, row, column), dtype=np.float64)
-            self._entries.append(entries.reshape(3, -1))
-        self._bounds.append(np.full((2, rows), [[low], [high]]))
+            values = np.zeros(np.broadcast(row, column).shape) + np.asarray(coefficient)
+            kept = values != 0
+            self._entries.append([values[kept], (kept * row)[kept], (kept * column)[kept]])
+        bounds = np.empty((3, rows))
+        bounds[0], bounds[1], bounds[2] = low, high, likely
+        self._bounds.append(bounds)
         self._height += rows
 
     def solve(self, tolerance: float, max_nodes: int) -> tuple[Floats, float, bool]:
         """The variables' values, a lower bound on the cost, and whether the search finished."""
-        from scipy.optimize import milp
-        from scipy.sparse import csc_array
+        from scipy.sparse import csr_array
 
-        high, cost, whole = np.hstack(self._columns)
-        entries = np.hstack(self._entries)
-        coefficient, *place = entries[:, entries[0] != 0]
-        matrix = csc_array((coefficient, np.array(place, np.int32)), (self._height, self._width))
-        rows = matrix, *np.hstack(self._bounds)
+        from slice_env.games.market.sifting import Sifter
 
-        def run(low: ArrayLike, high: Floats, **rest: Any) -> Any:
-            return milp(cost, bounds=(low, high), constraints=rows, **rest)
+        high, cost, whole, columns = np.hstack(self._columns)
+        bounds = np.hstack(self._bounds)
+        coefficient, *place = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = csr_array((coefficient, np.array(place, np.int32)), (self._height, self._width))
+        sifter = Sifter(cost, high, matrix, bounds[:2], bounds[2] > 0, columns > 0)
 
         # The relaxation is most often whole already, or near enough, and a search takes far longer.
-        best = relaxed = _linear(run, 0, high)
-        down = whole * np.floor(relaxed.x.clip(0) + 1e-9)
-        if np.any(whole * relaxed.x > down + 1e-9):
-            best = _linear(run, down, np.where(whole, down, high))
-        bound, finished = relaxed.fun, best.fun - relaxed.fun <= tolerance * abs(best.fun)
+        best = sifter.solve()
+        bound, down = float(cost @ best), np.floor(best + 1e-9)
+        if np.any(whole * (best - down) > 1e-9):
+            sifter.fix(whole > 0, down)
+            best = sifter.solve()
+        finished = cost @ best - bound <= tolerance * (cost @ best)
         if not finished:
+            from scipy.optimize import milp
+
+            rules = {"bounds": (0, high), "constraints": (matrix, *bounds[:2])}
             limits = {"mip_rel_gap": tolerance, "node_limit": max_nodes}
             with _output_to_stderr():
-                found = run(0, high, integrality=whole, options=limits)
+                found = milp(cost, integrality=whole, options=limits, **rules)
             if found.x is not None:
-                best = min(best, found, key=lambda result: result.fun)
+                best = found.x.clip(0, high) if found.fun < cost @ best else best
                 bound, finished = found.mip_dual_bound, found.success
-        return best.x.clip(0, high), bound, bool(finished)
-
-
-def _linear(run: Callable[..., Any], low: ArrayLike, high: Floats) -> Any:
-    """Presolve costs more than it saves, but rescues a problem whose scales lie far apart."""
-    for presolve in (False, True):
-        found = run(low, high, options={"presolve": presolve})
-        if found.x is not None:
-            return found
-    raise InputError(
-        f"HiGHS could not solve P2: {found.message} Bring rates, costs and budgets nearer to 1."
-    )
+        return best, bound, bool(finished)
 
 
 @contextmanager
