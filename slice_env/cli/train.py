@@ -12,47 +12,67 @@ from slice_env.errors import InputError
 
 def train(
     out: Annotated[Path, Option(help="The run folder to write.", metavar="DIR")],
-    algorithm: Annotated[str | None, Option(help="The learner. [default: gradient]")] = None,
+    algorithm: Annotated[
+        str | None,
+        Option(help="gradient, ppo, mappo, sb3 or rllib. [default: gradient for scpa, else ppo]"),
+    ] = None,
     steps: Annotated[int | None, Option(min=1, help="Train for this many steps in all.")] = None,
     minutes: Annotated[float | None, Option(help="Or for this many minutes in all.")] = None,
     game: Annotated[str | None, Option(help="The game. [default: scpa]")] = None,
     scenario: options.ScenarioName = None,
     cells: options.Cells = None,
     seed: Annotated[int | None, Option(min=0, help="The seed of the run. [default: 0]")] = None,
+    seeds: Annotated[
+        int | None, Option(min=1, help="Train this many runs, from --seed up, into DIR/seed-K.")
+    ] = None,
+    opponents: Annotated[
+        str | None, Option(help="A fixed policy for the other slices. [default: self-play]")
+    ] = None,
     changes: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the learner.")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     overwrite: options.Overwrite = False,
+    workers: options.WorkerCount = None,
+    ray_address: options.RayAddress = None,
     json: options.Json = False,
 ) -> None:
     """Train a policy."""
-    from slice_env.train import run
+    from slice_env.train import train_seeds
 
     for change in changes or []:
         if "=" not in change:
             raise InputError(f"--set is {change!r}, but must be KEY=VALUE.")
     settings = dict(change.split("=", 1) for change in changes or [])
+    if opponents is not None:
+        settings["opponents"] = opponents
     chosen = None
     if scenario is not None or cells is not None:
         chosen = options.chosen_scenario(game or "scpa", scenario, cells)
     with progress_bars() as progress:
-        checkpoint = run.train(
+        runs = train_seeds(
             out,
-            algorithm,
-            game,
-            chosen,
+            seeds,
+            algorithm=algorithm,
+            game=game,
+            scenario=chosen,
             steps=steps,
             minutes=minutes,
             seed=seed,
             settings=settings,
             resume=resume,
             overwrite=overwrite,
+            workers=workers,
+            ray_address=ray_address,
             progress=progress,
         )
+    spent = {str(at): {"steps": run.steps, "seconds": run.seconds} for at, run in runs.items()}
+    total = {key: sum(run[key] for run in spent.values()) for key in ("steps", "seconds")}
     if json:
-        print_json({"steps": checkpoint.steps, "seconds": checkpoint.seconds})
+        print_json(total if seeds is None else total | {"runs": spent})
     else:
-        say(f"Trained for {checkpoint.steps:,} steps in {checkpoint.seconds:.0f} s. To score it:")
+        in_all = f", over {len(runs)} runs" * (len(runs) > 1)
+        say(f"Trained for {total['steps']:,} steps in {total['seconds']:.0f} s{in_all}. To score:")
         place = f" --scenario {scenario}" * bool(scenario) + f" --cells {cells}" * bool(cells)
-        say(f"  slice-env evaluate --game {checkpoint.game}{place} --policy {out}")
+        policies = "".join(f" --policy {folder}" for folder in runs)
+        say(f"  slice-env evaluate --game {next(iter(runs.values())).game}{place}{policies}")

@@ -15,8 +15,8 @@ _CLIENT_PORT = 10001
 _PATIENCE_S = 5.0
 
 
-def require_ray(what: str) -> None:
-    if find_spec("ray") is None:
+def require_ray(what: str, *also: str) -> None:
+    if not all(find_spec(module) for module in ("ray", *also)):
         raise InputError(f"{what} needs the extra `ray`. Add it with: pip install 'slice-env[ray]'")
 
 

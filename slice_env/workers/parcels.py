@@ -47,15 +47,16 @@ def unpack(packed: bytes) -> Any:
 
 @dataclass(frozen=True)
 class Task:
-    """A function, and where the caller looks for files and modules."""
+    """A function, and the caller's command and where it looks for files and modules."""
 
     function: bytes
+    command: tuple[str, ...]
     folder: str
     module_paths: tuple[str, ...]
 
     @classmethod
     def of(cls, function: Any) -> Self:
-        return cls(pack(function), str(Path.cwd()), tuple(map(str, sys.path)))
+        return cls(pack(function), tuple(sys.argv), str(Path.cwd()), tuple(map(str, sys.path)))
 
 
 @dataclass
@@ -95,6 +96,7 @@ def carry_out(task: Task, job: bytes) -> Outcome:
 def _function_of(task: Task) -> Any:
     with contextlib.suppress(OSError):  # Another machine may have no such folder.
         os.chdir(task.folder)
+    sys.argv = list(task.command)  # Checkpoints record it.
     sys.path.extend(path for path in task.module_paths if path not in sys.path)
     return unpack(task.function)
 

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from typing import Self, TypeVar
 
-from slice_env.envs.core import whole
 from slice_env.workers.cluster import RayPool
 from slice_env.workers.local import LocalPool
 from slice_env.workers.parcels import StuckError, Task, pack
@@ -33,6 +32,8 @@ class Workers:
     """
 
     def __init__(self, count: int | None = None, ray_address: str | None = None) -> None:
+        from slice_env.envs.core import whole  # Here, since a worker may never need Numba.
+
         self._count = None if count is None else whole("workers", count, least=1)
         self._chosen = count is not None or ray_address is not None
         self._pool: LocalPool | RayPool | None = None

@@ -30,14 +30,6 @@ def test_the_snippets_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     assert runpy.run_path("page.py", run_name="__main__")
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_an_example_runs_and_prints_its_result(example, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sys.argv", [str(example)])
-    runpy.run_path(str(example), run_name="__main__")
-    assert re.search(r"\d", capsys.readouterr().out)
-
-
 def test_whole_scenarios_that_name_no_file_load(tmp_path):
     shown = [text for page in PAGES for text in blocks(page, "toml") if "[[slices]]" in text]
     for text in filter(

@@ -1,0 +1,85 @@
+"""`train --algorithm sb3` and `rllib`."""
+
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+import slice_env
+from slice_env import InputError
+from slice_env.agents.checkpoint import load_checkpoint
+from slice_env.registry import GAMES
+from slice_env.train import train
+from slice_env.train.rllib import RllibLearner
+from slice_env.train.sb3_learner import Sb3Learner
+from tests.bridges.spread import SHORT
+
+TINY = {"num_envs": 2, "minibatch": 8, "epochs": 2, "width": 8}
+both = pytest.mark.parametrize("algorithm", ["sb3", "rllib"])
+
+
+def likeliest(learner, observations):
+    """What the library itself would do, without noise."""
+    if isinstance(learner, Sb3Learner):
+        return learner.model.predict(observations, deterministic=True)[0]
+    assert isinstance(learner, RllibLearner)
+    output = learner.module.forward_inference({"obs": torch.from_numpy(observations)})
+    chances = learner.module.get_inference_action_dist_cls().from_logits(
+        output["action_dist_inputs"]
+    )
+    action = chances.to_deterministic().sample().detach().numpy()
+    return action if action.dtype.kind == "i" else action.clip(-1, 1)
+
+
+@both
+@pytest.mark.parametrize("game", GAMES)
+def test_the_stored_policy_acts_as_the_library_does(algorithm, game, tmp_path, monkeypatch):
+    learners, learner_class = [], Sb3Learner if algorithm == "sb3" else RllibLearner
+    update = learner_class.update
+    monkeypatch.setattr(learner_class, "update", lambda *a: learners.append(a[0]) or update(*a))
+    assert train(tmp_path, algorithm, game, SHORT, steps=15, settings=TINY).steps == 16
+    env = slice_env.parallel_env(game, SHORT)
+    seen = env.reset(seed=0)[0]
+    ours = [slice_env.load_policy(tmp_path, env, agent).act(seen[agent]) for agent in seen]
+    assert ours == pytest.approx(likeliest(learners[-1], np.array(list(seen.values()))), abs=1e-6)
+    (scored,) = slice_env.evaluate(tmp_path, game, SHORT, episodes=1).policies.values()
+    assert np.isfinite(scored.metrics["return"].mean)
+    assert [point["steps"] for point in scored.learning_curve] == [8, 16]
+
+
+@both
+def test_a_resumed_run_reaches_the_weights_of_an_unbroken_one(algorithm, tmp_path):
+    def weights(name, steps, **options):
+        train(tmp_path / name, algorithm, scenario=SHORT, steps=steps, settings=TINY, **options)
+        return load_checkpoint(tmp_path / name)[0].sha256
+
+    assert weights("broken", 16) != weights("broken", 32, resume=True) == weights("unbroken", 32)
+
+
+@both
+def test_it_learns_to_answer_its_rivals(algorithm, tmp_path):
+    train(tmp_path, algorithm, scenario="small", steps=16_384)
+    results = slice_env.evaluate([tmp_path, "priority"], scenario="small", episodes=32, workers=1)
+    learned, priority = (policy.metrics["regret"].mean for policy in results.policies.values())
+    assert learned < 0.9 * priority
+
+
+def test_a_scenario_of_another_size_is_refused(tmp_path):
+    train(tmp_path, "sb3", scenario=SHORT, steps=1, settings=TINY)
+    with pytest.raises(InputError, match="51 inputs and 6 outputs, but this scenario needs"):
+        slice_env.evaluate(tmp_path, scenario="urban")
+
+
+@pytest.mark.parametrize(("algorithm", "module"), [("sb3", "stable_baselines3"), ("rllib", "ray")])
+def test_a_missing_library_is_named(algorithm, module, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match="pip install"):
+        train(tmp_path, algorithm, steps=1)
+
+
+@both
+@pytest.mark.parametrize("setting", [{"width": 10**6}, {"log_std": 99}, {"epochs": 0}])
+def test_settings_that_cannot_work_are_refused(algorithm, setting, tmp_path):
+    with pytest.raises(InputError, match=r"memory|must be"):
+        train(tmp_path, algorithm, scenario=SHORT, steps=1, settings=setting)

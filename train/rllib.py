@@ -1,0 +1,125 @@
+"""The `rllib` learner: RLlib's PPO learner, module and connectors, in self-play.
+
+The episodes come from the batched core, in place of RLlib's env runners. Those step one copy at a
+time and need a Ray instance; this way none is started.
+"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box, MultiDiscrete
+
+from slice_env.arrays import Floats
+from slice_env.envs.vector import vector_env
+from slice_env.scenario import Scenario
+from slice_env.train.guest import GuestLearner, GuestSettings
+from slice_env.workers.cluster import require_ray
+
+
+class RllibLearner(GuestLearner):
+    def __init__(self, game: str, scenario: Scenario, settings: GuestSettings) -> None:
+        require_ray("The learner `rllib`", "tree", "pyarrow", "pandas")
+        from ray.rllib.core import DEFAULT_MODULE_ID
+
+        envs = vector_env(game, scenario, settings.num_envs, threads=1)
+        self.play_on(envs, settings)
+        space = envs.core.action_space
+        plain = space if isinstance(space, Box) else MultiDiscrete(space.nvec)
+        spaces = envs.core.layout.space(), plain
+        config = _config(settings, plain is space)
+        config.environment(observation_space=spaces[0], action_space=plain)
+        with _without_deprecations():
+            self.learner = config.build_learner(spaces={DEFAULT_MODULE_ID: spaces})
+        self.module = self.learner.module[DEFAULT_MODULE_ID]
+        if plain is space:
+            torch.nn.init.constant_(self.module.pi.log_std, settings.log_std)
+        self.adopt(self.module, [self.module.encoder.actor_encoder, self.module.pi])
+        self.optimizer = self.learner.get_optimizer()
+
+    def update(self, seed: int) -> tuple[Floats, Floats]:
+        core, steps, rewards, regrets = self.envs.core, [], [], []
+        observations = [self.envs.reset(seed=seed)[0].reshape(-1, core.layout.size)]
+        while not core.finished:
+            steps.append(self._explore(observations[-1]))
+            actions = steps[-1]["actions"].reshape(core.envs, len(core.agents), -1)
+            observation, reward, _, _, info = self.envs.step(actions)
+            observations.append(observation.reshape(-1, core.layout.size))
+            rewards.append(reward.ravel())
+            regrets.append(info.get("regret", reward * np.nan))
+        record = {key: np.array([step[key] for step in steps]) for key in steps[0]}
+        self.learner.update(
+            episodes=_episodes(np.array(observations), np.array(rewards), record),
+            num_epochs=self.settings.epochs,
+            minibatch_size=min(self.settings.minibatch, np.size(rewards)),
+            shuffle_batch_per_epoch=True,
+        )
+        return np.array(rewards), np.array(regrets)
+
+    @torch.no_grad()
+    def _explore(self, observation: np.ndarray) -> dict[str, np.ndarray]:
+        output = self.module.forward_exploration({"obs": torch.from_numpy(observation)})
+        logits = output["action_dist_inputs"]
+        distribution = self.module.get_exploration_action_dist_cls().from_logits(logits)
+        action = distribution.sample()
+        return {
+            "actions": action.numpy(),
+            "action_logp": distribution.logp(action).numpy(),
+            "action_dist_inputs": logits.numpy(),
+        }
+
+
+def _config(settings: GuestSettings, continuous: bool) -> Any:
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+
+    model = DefaultModelConfig(
+        fcnet_hiddens=[settings.width] * 2,
+        fcnet_activation="tanh",
+        free_log_std=continuous,
+        vf_share_layers=False,
+    )
+    config = PPOConfig().rl_module(model_config=model)
+    # The critic's loss is clipped at 10 by default, above which it would learn nothing.
+    return config.training(
+        lr=settings.learning_rate,
+        gamma=settings.discount,
+        lambda_=0.95,
+        use_kl_loss=False,
+        kl_coeff=0.0,
+        vf_clip_param=float("inf"),
+    )
+
+
+@contextmanager
+def _without_deprecations() -> Iterator[None]:
+    """RLlib logs that its own way to build a module is deprecated, which no user can mend."""
+    logger = logging.getLogger("ray._common.deprecation")
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
+
+
+def _episodes(observations: np.ndarray, rewards: Floats, record: dict[str, np.ndarray]) -> Any:
+    """One truncated episode for each row. All arrays begin with the axes (steps, rows)."""
+    from ray.rllib.env.single_agent_episode import SingleAgentEpisode
+
+    return [
+        SingleAgentEpisode(
+            str(row),
+            observations=list(observations[:, row]),
+            actions=list(record["actions"][:, row]),
+            rewards=list(rewards[:, row]),
+            extra_model_outputs={
+                key: list(record[key][:, row]) for key in ("action_logp", "action_dist_inputs")
+            },
+            truncated=True,
+            len_lookback_buffer=0,
+        ).to_numpy()
+        for row in range(rewards.shape[1])
+    ]

@@ -1,0 +1,112 @@
+"""The batched core as a Stable-Baselines3 `VecEnv`, in which one policy plays every slice."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
+
+from slice_env.arrays import Flags, Singles
+from slice_env.envs.core import whole
+from slice_env.envs.vector import vector_env
+from slice_env.errors import InputError
+from slice_env.scenario.loading import ScenarioLike
+
+__all__ = ["SelfPlayVecEnv"]
+
+
+class SelfPlayVecEnv(VecEnv):
+    """`copies` of a game. Row `copy * agents + agent` is one agent's view of one copy.
+
+    So `num_envs` is copies times agents. After `seed(s)`, copy i plays the episodes of seed s + i.
+    The other arguments are as for `vector_env`.
+    """
+
+    def __init__(
+        self,
+        game: str = "scpa",
+        scenario: ScenarioLike | None = None,
+        copies: int = 1,
+        *,
+        threads: int | None = None,
+        regret: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        self.vector = vector_env(
+            game,
+            scenario,
+            whole("copies", copies, least=1),
+            threads=threads,
+            autoreset_mode="disabled",
+            regret=regret,
+            render_mode=render_mode,
+        )
+        core, self._agents = self.vector.core, len(self.vector.possible_agents)
+        super().__init__(
+            core.envs * self._agents, core.layout.space(), copy.deepcopy(core.action_space)
+        )
+        self.metadata = dict(self.vector.metadata)
+        self._actions = np.empty(0)
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Seed the next `reset`, and return the seed of each row's copy."""
+        first: Any = super().seed(None if seed is None else whole("seed", seed, least=0))[0]
+        self._seeds = [first + row // self._agents for row in range(self.num_envs)]
+        return self._seeds
+
+    def reset(self) -> Singles:
+        observation, info = self.vector.reset(seed=self._seeds[0])
+        self._reset_seeds()
+        self.reset_infos = self._by_row(info)
+        return observation.reshape(self.num_envs, -1)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        shape = (self.num_envs, *self.vector.single_action_space.shape[1:])
+        if np.shape(actions) != shape:
+            raise InputError(f"The actions have shape {np.shape(actions)}, but must have {shape}.")
+        self._actions = np.reshape(actions, (self.vector.num_envs, self._agents, -1))
+
+    def step_wait(self) -> tuple[Singles, Singles, Flags, list[dict[str, Any]]]:
+        observation, reward, _, truncated, info = self.vector.step(self._actions)
+        rows = observation.reshape(self.num_envs, -1)
+        infos = self._by_row(info | {"TimeLimit.truncated": truncated})
+        if truncated.any():
+            for own, last in zip(infos, rows, strict=True):
+                own["terminal_observation"] = last
+            observation, info = self.vector.reset()
+            rows, self.reset_infos = observation.reshape(self.num_envs, -1), self._by_row(info)
+        return rows, reward.ravel().astype(np.float32), truncated.ravel(), infos
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        """A frame of each copy."""
+        return list(self.vector.render() or ())
+
+    def close(self) -> None:
+        self.vector.close()
+
+    # There is one environment behind all rows, so each row gives the same answer.
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.vector, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError("The rows share one environment, so set_attr must be for all of them.")
+        setattr(self.vector, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        answer = getattr(self.vector, method_name)(*arguments, **keywords)
+        return [answer for _ in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _by_row(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+        columns = [
+            values.ravel().tolist() if values.ndim == 2 else np.concatenate(values)
+            for values in info.values()
+        ]
+        return [dict(zip(info, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -1,0 +1,59 @@
+"""The `sb3` learner: Stable-Baselines3's `PPO("MlpPolicy")` in self-play."""
+
+import warnings
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from slice_env.arrays import Floats
+from slice_env.errors import InputError
+from slice_env.scenario import Scenario
+from slice_env.train.guest import GuestLearner, GuestSettings
+
+
+class Sb3Learner(GuestLearner):
+    def __init__(self, game: str, scenario: Scenario, settings: GuestSettings) -> None:
+        if find_spec("stable_baselines3") is None:
+            raise InputError(
+                "The learner `sb3` needs the extra `train`. Add it with: "
+                "pip install stable-baselines3"
+            )
+        from stable_baselines3 import PPO
+        from stable_baselines3.common.logger import Logger
+
+        from slice_env.train.sb3 import SelfPlayVecEnv
+
+        self._rows = SelfPlayVecEnv(game, scenario, settings.num_envs, threads=1)
+        self.play_on(self._rows.vector, settings)
+        if min(settings.minibatch, self._rows.num_envs * scenario.steps) < 2:
+            raise InputError("sb3 needs 2 steps or more in a minibatch. Raise it, or num_envs.")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            self.model = PPO(
+                "MlpPolicy",
+                self._rows,
+                learning_rate=settings.learning_rate,
+                n_steps=scenario.steps,
+                batch_size=settings.minibatch,
+                n_epochs=settings.epochs,
+                gamma=settings.discount,
+                policy_kwargs={"net_arch": [settings.width] * 2, "log_std_init": settings.log_std},
+                device="cpu",
+            )
+        self.model.set_logger(Logger(folder=None, output_formats=[]))
+        policy = self.model.policy
+        self.adopt(policy, [policy.mlp_extractor.policy_net, policy.action_net])
+        self.optimizer = policy.optimizer
+
+    def update(self, seed: int) -> tuple[Floats, Floats]:
+        rewards, regrets = [], []
+
+        def watch(step: dict[str, Any], _: dict[str, Any]) -> bool:
+            rewards.append(step["rewards"].copy())
+            regrets.append([info.get("regret", np.nan) for info in step["infos"]])
+            return True
+
+        self._rows.seed(seed)
+        self.model.learn(self._rows.num_envs * self.model.n_steps, watch)
+        return np.array(rewards), np.array(regrets)
