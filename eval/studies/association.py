@@ -91,6 +91,7 @@ def order_claims(rows: list[Row]) -> list[Claim]:
     choosing, sharing, greedy, central = (
         leads(better, worse) for worse, better in pairwise(("static", *METHODS))
     )
+    closest, farthest = (pick(greedy, key=lambda lead: lead.mean) for pick in (min, max))
     at = f"at {sizes[-1]} cells"
     return [
         Claim(
@@ -103,7 +104,7 @@ def order_claims(rows: list[Row]) -> list[Claim]:
         Claim(
             "GLLG ≤ greedy",
             "close, at a small price",
-            f"{at}, greedy leads by {shown(greedy[-1], '.2%')}",
+            f"greedy leads by {shown(closest, '.3%')} to {shown(farthest, '.3%')}, by size",
             "At every size, greedy's mean lead is under 2% and its interval is not below 0.",
             all(lead.high >= 0 and lead.mean < 0.02 for lead in greedy),
             "The two are all but equal. Each moving user is an event every second, so GLLG seldom "
@@ -264,9 +265,10 @@ def slaw_claims(rows: list[Row], saving: Curves) -> list[Claim]:
             told("common", common),
             "The slope's interval lies below 0, and C5 keeps half the saving of C1 or more.",
             common.high < 0 and saving["common"]["C5"].mean >= saving["common"]["C1"].mean / 2,
-            "By the reasoning of equation 8, the saving follows the number of cells in use, "
-            f"however uneven their loads. Here that is {in_use['C1'].mean:.0f} at C1 and "
-            f"{in_use['C5'].mean:.0f} at C5. The paper's generator may bunch users more tightly.",
+            "So slight a slope takes many worlds to show. By the reasoning of equation 8, the "
+            "saving follows the number of cells in use, however uneven their loads. "
+            f"Here that is {in_use['C1'].mean:.0f} at C1 and "
+            f"{in_use['C5'].mean:.0f} at C5.",
         ),
         Claim(
             "Savings from SLAW C1 to C5, on each operator's own waypoints",
