@@ -82,3 +82,8 @@ def factory_of(folder: Path) -> Factory:
     from slice_env.agents.policy import LearnedPolicy
 
     return lambda env, agent: LearnedPolicy(env, agent, checkpoint, tensors, folder)
+
+
+def pretrained(game: str) -> Factory:
+    """Makes the policy that comes with the package. Its checkpoint has the command that made it."""
+    return factory_of(Path(__file__).with_name("pretrained") / game)

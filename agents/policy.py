@@ -15,7 +15,11 @@ from slice_env.envs.core import Core
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.errors import InputError
 
-NETWORKS = {"bidding": "slice_env.agents.bidding:BiddingNetwork"}
+NETWORKS = {
+    "bidding": "slice_env.agents.bidding:BiddingNetwork",
+    "actors": "slice_env.agents.actors:Actors",
+    "mlp": "slice_env.agents.mlp:Mlp",
+}
 """Each is made from a core and its settings, and has `act(observations, agent)`."""
 
 

@@ -71,3 +71,16 @@ class Match:
 
 def _is_ours(policy: object) -> bool:
     return type(policy).__module__.startswith("slice_env.")
+
+
+def seatings(
+    env: ParallelSlicesEnv, policy: PolicyLike, opponents: PolicyLike | None
+) -> list[Match]:
+    """One match of the policy with itself, or with `opponents` one for each slice's seat."""
+    agents = range(len(env.possible_agents))
+    if opponents is None:
+        return [Match(env, [policy for _ in agents])]
+    return [
+        Match(env, [policy if agent == seat else opponents for agent in agents])
+        for seat in range(len(env.core.share))
+    ]

@@ -10,10 +10,10 @@ import numpy as np
 
 from slice_env.arrays import Floats
 from slice_env.envs.core import whole
-from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
+from slice_env.envs.parallel import parallel_env
 from slice_env.envs.policy import PolicyLike
 from slice_env.errors import InputError
-from slice_env.eval.match import Episode, Match
+from slice_env.eval.match import Episode, Match, seatings
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
 from slice_env.eval.statistics import Interval, bootstrap
 from slice_env.registry import baselines_of
@@ -34,6 +34,8 @@ def evaluate(
     episodes: int = 16,
     seed: int = 0,
     opponents: PolicyLike | None = None,
+    exploit_steps: int | None = None,
+    exploit_minutes: float | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     workers: int | None = None,
@@ -46,13 +48,22 @@ def evaluate(
     slice is scored. A mapping gives the policies their names. `out` is a folder for `results.json`
     and `report.html`. Episodes are spread over `workers` processes, by default as many as pay, or
     over the Ray cluster at `ray_address`. The scores are the same either way.
+
+    With `exploit_steps` or `exploit_minutes`, a responder is trained for that long against each
+    policy, and what it gains is the metric `exploitability`.
     """
     seeds = range(whole("seed", seed, least=0), seed + whole("episodes", episodes, least=1))
     if out is not None:
         check_folder(Path(out), overwrite)
     env = parallel_env(game, scenario, regret=True)
     named = _named(list(baselines_of(game)) if policies is None else policies)
-    matches = {name: _seatings(env, policy, opponents) for name, policy in named.items()}
+    matches = {name: seatings(env, policy, opponents) for name, policy in named.items()}
+
+    exploiter = None
+    if (exploit_steps, exploit_minutes) != (None, None):
+        from slice_env.eval.exploit import Exploiter
+
+        exploiter = Exploiter(env, named, opponents, exploit_steps, exploit_minutes)
 
     tables = list(matches.values())
     if env.core.reward_is_log_rate:
@@ -62,9 +73,13 @@ def evaluate(
     if env.core.reward_is_log_rate:
         static = np.array([episode.reward.mean(axis=0) for episode in played.pop()])
     scored = {
-        name: _summarise(seatings[0], own, static)
-        for (name, seatings), own in zip(matches.items(), played, strict=True)
+        name: _summarise(table[0], own, static)
+        for (name, table), own in zip(matches.items(), played, strict=True)
     }
+    if exploiter is not None:
+        for name, own in zip(named, played, strict=True):
+            returns = np.array([episode.reward.sum(axis=0) for episode in own])
+            scored[name].metrics["exploitability"] = exploiter.gain(name, seeds, returns, progress)
 
     results = Results(
         game=game,
@@ -81,7 +96,7 @@ def evaluate(
         from slice_env.eval.report import write_report
 
         results.save(Path(out, RESULTS_FILE))
-        shown = {name: seatings[0] for name, seatings in matches.items()}
+        shown = {name: table[0] for name, table in matches.items()}
         write_report(results, shown, Path(out, REPORT_FILE))
     return results
 
@@ -104,18 +119,6 @@ def _name_of(policy: PolicyLike) -> str:
     return str(getattr(policy, "__name__", policy))
 
 
-def _seatings(
-    env: ParallelSlicesEnv, policy: PolicyLike, opponents: PolicyLike | None
-) -> list[Match]:
-    agents = range(len(env.possible_agents))
-    if opponents is None:
-        return [Match(env, [policy for _ in agents])]
-    return [
-        Match(env, [policy if agent == seat else opponents for agent in agents])
-        for seat in range(len(env.core.share))
-    ]
-
-
 def _play_all(
     tables: list[list[Match]],
     seeds: range,
@@ -123,7 +126,7 @@ def _play_all(
     ray_address: str | None,
     progress: Progress,
 ) -> list[list[Episode]]:
-    """The episodes of each policy's seatings, by seed."""
+    """The episodes of each policy's matches, by seed."""
     play, played = partial(_play_seed, tables), [list[Episode]() for _ in tables]
     # Local workers find the kernels in the cache, if this process has played one seed first.
     here = int(ray_address is None and count is not None)
@@ -138,8 +141,8 @@ def _play_all(
 
 def _play_seed(tables: list[list[Match]], seed: int) -> list[Episode]:
     return [
-        _own_seats([match.play(seed) for match in seatings], len(seatings[0].env.core.share))
-        for seatings in tables
+        _own_seats([match.play(seed) for match in table], len(table[0].env.core.share))
+        for table in tables
     ]
 
 

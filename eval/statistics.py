@@ -24,8 +24,12 @@ def bootstrap(total: Floats, count: Floats) -> Interval | None:
     if not (count.sum() > 0 and np.isfinite(total).all()):
         return None
     generator, episodes = np.random.default_rng(0), len(total)
-    picks = (generator.integers(episodes, size=episodes) for _ in range(_RESAMPLES))
-    sums = np.array([(total[pick].sum(), count[pick].sum()) for pick in picks])
+    both, at_once = np.column_stack([total, count]), min(_RESAMPLES, 1 + 10**6 // episodes)
+    picks = (
+        generator.integers(episodes, size=(at_once, episodes))
+        for _ in range(0, _RESAMPLES, at_once)
+    )
+    sums = np.concatenate([both[pick].sum(axis=1) for pick in picks])[:_RESAMPLES]
     sums = sums[sums[:, 1] > 0]
     mean, (low, high) = total.sum() / count.sum(), np.quantile(np.divide(*sums.T), [0.025, 0.975])
     return Interval(mean=mean, low=min(low, mean), high=max(high, mean))

@@ -4,7 +4,7 @@ from slice_env.eval.results import Results
 from slice_env.eval.statistics import Interval
 
 _PERCENTAGES = {"gain_over_static", "blocking", "dropping", "shortfall", "overflow"}
-_UNITS = {"download_time": " (s)"}
+_UNITS = {"exploitability": " (lower bound)", "download_time": " (s)"}
 
 
 def score_table(results: Results) -> tuple[list[str], dict[str, list[tuple[str, str]]]]:

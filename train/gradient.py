@@ -34,7 +34,7 @@ class GradientLearner(Learner):
 
     def __init__(self, game: str, scenario: Scenario, settings: GradientSettings) -> None:
         if game != "scpa":
-            raise InputError(f"The learner `gradient` is for scpa, not for {game}.")
+            raise InputError(f"The learner `gradient` is for scpa alone. For {game}, use ppo.")
         self.settings = settings
         self.envs = vector_env(game, scenario, settings.num_envs, threads=1, regret=True)
         self.network_name, self.network_settings = "bidding", {"width": settings.width}

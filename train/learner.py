@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import torch
 
 from slice_env.agents.policy import under
-from slice_env.envs.vector import VectorSlicesEnv
 from slice_env.scenario import Scenario
 from slice_env.settings import Settings
 
@@ -17,13 +16,21 @@ class Learner(ABC):
     """Between two calls of `learn`, all that it knows is in `tensors`. So a run resumes exactly."""
 
     settings_class: ClassVar[type[Settings]]
-    envs: VectorSlicesEnv
+    envs: Any
+    """A vector environment, or what steps like one."""
     network: torch.nn.Module
     network_name: str
     network_settings: dict[str, Any]
+    aids = torch.nn.Module()
+    """What else is learned, but not needed to play: a critic, say."""
     optimizer: torch.optim.Optimizer
     done = 0.0
     """The part of the budget that is spent. The training loop keeps it up to date."""
+
+    @staticmethod
+    def defaults(game: str, scenario: Scenario) -> dict[str, Any]:
+        """The settings that suit a game better than those of `settings_class`."""
+        return {}
 
     @abstractmethod
     def __init__(self, game: str, scenario: Scenario, settings: Any) -> None: ...
@@ -41,12 +48,14 @@ class Learner(ABC):
 
     def tensors(self) -> dict[str, torch.Tensor]:
         named = {f"network.{name}": value for name, value in self.network.state_dict().items()}
+        named |= {f"aids.{name}": value for name, value in self.aids.state_dict().items()}
         for index, state in self.optimizer.state_dict()["state"].items():
             named |= {f"optimizer.{index}.{name}": value for name, value in state.items()}
         return named
 
     def restore(self, tensors: dict[str, torch.Tensor]) -> None:
         self.network.load_state_dict(under("network.", tensors))
+        self.aids.load_state_dict(under("aids.", tensors))
         state: dict[int, dict[str, torch.Tensor]] = {}
         for name, value in under("optimizer.", tensors).items():
             index, key = name.split(".")

@@ -5,6 +5,7 @@ import pkgutil
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,12 +25,19 @@ from slice_env.scenario import Scenario, load_scenario
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import suggest
 from slice_env.storage import check_folder, provenance
-from slice_env.train.budget import Budget, Curve
+from slice_env.train.budget import Budget
+from slice_env.train.curve import Curve
 
 if TYPE_CHECKING:
     from slice_env.train.learner import Learner
 
-LEARNERS = {"gradient": "slice_env.train.gradient:GradientLearner"}
+LEARNERS = {
+    "gradient": "slice_env.train.gradient:GradientLearner",
+    "ppo": "slice_env.train.ppo:PpoLearner",
+    "mappo": "slice_env.train.ppo:MappoLearner",
+    "sb3": "slice_env.train.sb3_learner:Sb3Learner",
+    "rllib": "slice_env.train.rllib:RllibLearner",
+}
 _SECONDS_BETWEEN_CHECKPOINTS = 2.0
 
 
@@ -49,8 +57,9 @@ def train(
 ) -> Checkpoint:
     """Train a policy into the run folder `out`, for a total of `steps` or of `minutes`.
 
-    What is left out is taken from the run that is resumed, or else is `gradient` on `scpa` with the
-    game's scenario and seed 0. `settings` are the learner's.
+    What is left out is taken from the run that is resumed, or else is `scpa` with the game's
+    scenario and seed 0. The learner is `gradient` there, and `ppo` in the other games. `settings`
+    are the learner's.
     """
     folder, budget = Path(out), Budget(steps, minutes)
     asked: dict[str, Any] = {
@@ -73,20 +82,23 @@ def train(
 
     with one_thread(), torch.random.fork_rng():
         learner, start = _resumed(folder, asked) if found else _begun(asked)
-        return _loop(learner, start, budget, folder, progress or (lambda task, done: None))
+        with closing(Curve(start.learning_curve, folder)) as curve:
+            return _loop(learner, start, budget, curve, folder, progress or (lambda *_: None))
 
 
 def _begun(asked: Mapping[str, Any]) -> tuple["Learner", Checkpoint]:
     import torch
 
-    algorithm, game = asked.get("algorithm", "gradient"), asked.get("game", "scpa")
+    game = asked.get("game", "scpa")
+    algorithm = asked.get("algorithm", "gradient" if game == "scpa" else "ppo")
     if algorithm not in LEARNERS:
         raise InputError(f"There is no algorithm {algorithm!r}. {suggest(algorithm, LEARNERS)}")
     seed, scenario = whole("seed", asked.get("seed", 0), 0), load_scenario(find_game(game).scenario)
     if "scenario" in asked:
         scenario = Scenario.parse(asked["scenario"], "the scenario of the run")
     learner_class = pkgutil.resolve_name(LEARNERS[algorithm])
-    settings = learner_class.settings_class.parse(asked.get("settings", {}), algorithm)
+    chosen = learner_class.defaults(game, scenario) | dict(asked.get("settings", {}))
+    settings = learner_class.settings_class.parse(chosen, algorithm)
     torch.manual_seed(_seed_of(seed, 0))
     learner = learner_class(game, scenario, settings)
     return learner, Checkpoint(
@@ -122,12 +134,12 @@ def _loop(
     learner: "Learner",
     start: Checkpoint,
     budget: Budget,
+    curve: Curve,
     folder: Path,
     progress: Callable[[str, float], None],
 ) -> Checkpoint:
     import torch
 
-    core, curve = learner.envs.core, Curve(start.learning_curve)
     steps, episodes, seconds, saved_at = start.steps, start.episodes, start.seconds, start.seconds
     learner.done, checkpoint = budget.spent(steps, seconds), start
     progress("Training", min(learner.done, 1.0))
@@ -139,9 +151,9 @@ def _loop(
         torch.manual_seed(_seed_of(start.seed, episodes))
         # Seeds from 2^64 up, so that no episode of training comes up in scoring.
         for _ in learner.learn(2**64 + _seed_of(start.seed, episodes)):
-            steps, seconds = steps + core.envs, time.perf_counter() - began
+            steps, seconds = steps + learner.envs.num_envs, time.perf_counter() - began
             learner.done = budget.spent(steps, seconds)
-            curve.watch(core)
+            curve.watch(learner.envs.core)
             progress("Training", min(learner.done, 1.0))
             if learner.done >= 1:
                 break
@@ -150,6 +162,7 @@ def _loop(
             reached = {"steps": steps, "episodes": episodes, "seconds": seconds}
             checkpoint = start.model_copy(update=reached | {"learning_curve": curve.points})
             save_checkpoint(folder, checkpoint, learner.tensors())
+            curve.log()
             saved_at = seconds
     return checkpoint
 

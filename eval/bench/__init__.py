@@ -5,6 +5,7 @@ PARTS = (
     "solvers",
     "scale",
     "start",
+    "learning",
     "nes",
     "association",
     "pools",

@@ -7,6 +7,7 @@ MEANINGS = {
         "equilibrium."
     ),
     "final_regret": "The regret at an episode's last step.",
+    "exploitability": "What a trained responder gained over an episode by deviating alone.",
     "gain_over_static": "The extra capacity that static slicing would need to do as well.",
     "blocking": "The part of the arrivals that was turned away. Lower is better.",
     "dropping": "The part of the admitted users that was later cut off. Lower is better.",

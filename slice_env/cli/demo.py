@@ -40,8 +40,6 @@ def demo(
     with progress_bars() as progress:
         if not can_learn():
             complain(f"Scoring the baselines alone. To add learning: {HOW_TO_ADD}")
-        elif game != "scpa":
-            complain(f"Scoring the baselines alone, since no learner plays {game}.")
         else:
             train(
                 out,

@@ -24,6 +24,13 @@ def evaluate(
     scenario: options.ScenarioName = None,
     cells: options.Cells = None,
     seed: options.Seed = 0,
+    exploit: Annotated[
+        bool, Option("--exploit", help="Train a responder against each policy, and score its gain.")
+    ] = False,
+    exploit_minutes: Annotated[
+        float | None, Option(help="How long to train each responder. [default: 0.5]")
+    ] = None,
+    exploit_steps: Annotated[int | None, Option(min=1, help="Or for how many steps.")] = None,
     out: Annotated[Path | None, Option(help="A folder for results and the report.")] = None,
     overwrite: options.Overwrite = False,
     workers: options.WorkerCount = None,
@@ -34,6 +41,8 @@ def evaluate(
     from slice_env.eval import scoring
 
     settings = options.chosen_scenario(game, scenario, cells)
+    if exploit and (exploit_minutes, exploit_steps) == (None, None):
+        exploit_minutes = 0.5
     with progress_bars() as progress:
         results = scoring.evaluate(
             policy or None,
@@ -42,6 +51,8 @@ def evaluate(
             episodes=episodes,
             seed=seed,
             opponents=opponents,
+            exploit_steps=exploit_steps,
+            exploit_minutes=exploit_minutes,
             out=out,
             overwrite=overwrite,
             workers=workers,

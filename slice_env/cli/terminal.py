@@ -59,9 +59,13 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers_
 def progress_bars() -> Iterator[Callable[[str, float], None]]:
     """Yields a function that takes a task's name and the part of it that is done."""
     from rich.console import Console
-    from rich.progress import Progress, TimeElapsedColumn
+    from rich.progress import Progress, TextColumn, TimeElapsedColumn
 
-    columns = *Progress.get_default_columns()[:3], TimeElapsedColumn()
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        *Progress.get_default_columns()[1:3],
+        TimeElapsedColumn(),
+    )
     bars = Progress(
         *columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4
     )
@@ -70,7 +74,7 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
     def report(name: str, done: float) -> None:
         if name not in tasks:
             bars.start()
-            tasks[name] = bars.add_task(name, total=1.0)
+            tasks[name] = bars.add_task(printable(name), total=1.0)
         bars.update(tasks[name], completed=done)
 
     try:

@@ -33,8 +33,8 @@ PolicyLike = str | os.PathLike[str] | Factory
 def load_policy(policy: PolicyLike, env: Any, agent: str) -> Policy:
     """A policy for `agent` in a parallel or turn-based environment.
 
-    `policy` is the name of a baseline, a run folder, `"module:factory"`, or a factory itself. A
-    factory is called with the environment and the agent's name.
+    `policy` is the name of a baseline, `"pretrained"`, a run folder, `"module:factory"`, or a
+    factory itself. A factory is called with the environment and the agent's name.
     """
     env = env.unwrapped
     if agent not in env.possible_agents:
@@ -53,6 +53,8 @@ def _find(name: str, game: str) -> Factory:
     baselines: dict[str, Factory] = baselines_of(game)
     if name in baselines:
         return baselines[name]
+    if name == "pretrained":
+        return pkgutil.resolve_name("slice_env.agents.checkpoint:pretrained")(game)
     if name and os.path.isdir(name):  # noqa: PTH112 - this one never raises
         from_folder = pkgutil.resolve_name("slice_env.agents.checkpoint:factory_of")
         return from_folder(Path(name))
@@ -60,7 +62,7 @@ def _find(name: str, game: str) -> Factory:
         return _imported(name)
     raise InputError(
         f"The policy {name!r} is no baseline of {game}, no run folder and no module:factory. "
-        + suggest(name, baselines)
+        + suggest(name, [*baselines, "pretrained"])
     )
 
 

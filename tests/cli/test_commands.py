@@ -47,6 +47,14 @@ def test_without_torch_the_demo_scores_the_baselines_and_can_run_twice(command, 
     assert "pip install torch" in command("train", "--steps", 8, "--out", "run").err
 
 
+def test_a_responder_gains_against_a_poor_policy_and_not_against_the_equilibrium(command):
+    policies = "--policy", "priority", "--policy", "nash"
+    result = command("evaluate", *QUICK, *policies, "--exploit-steps", 1200, "--json")
+    priority, nash = json.loads(result.out)["policies"].values()
+    assert 0.3 < priority["exploitability"]["mean"] / (32 * priority["regret"]["mean"]) <= 1
+    assert nash["exploitability"]["high"] < 1e-4
+
+
 def test_train_prints_its_steps_and_seconds(command):
     result = command("train", "--scenario", "small", "--steps", 40, "--out", "run", "--json")
     assert json.loads(result.out) == {"steps": 40, "seconds": pytest.approx(30, abs=30)}

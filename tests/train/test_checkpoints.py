@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -74,3 +76,21 @@ def test_a_bad_checkpoint_gets_a_clear_error(folder, damage, message):
     damage(folder)
     with pytest.raises(InputError, match=message):
         slice_env.load_policy(folder, slice_env.parallel_env("scpa", SHORT), "bulk")
+
+
+def test_a_killed_run_resumes_to_the_same_weights(tmp_path):
+    code = (
+        "import os, sys; from slice_env.agents import checkpoint; from slice_env.train import run\n"
+        "run._SECONDS_BETWEEN_CHECKPOINTS, write = 0, checkpoint.write_whole\n"
+        "def dying(path, content):\n"
+        "    if path.suffix == '.json' and path.exists(): os.kill(os.getpid(), 9)\n"
+        "    write(path, content)\n"
+        "checkpoint.write_whole = dying\n"
+        "run.train(sys.argv[1], scenario='small', steps=384)"
+    )
+    train(tmp_path / "whole", scenario="small", steps=384)
+    assert subprocess.run([sys.executable, "-c", code, tmp_path / "killed"]).returncode
+    # It died between writing the second weights and naming them.
+    assert len(list(tmp_path.glob("killed/*.safetensors"))) == 2
+    train(tmp_path / "killed", steps=384, resume=True)
+    assert weights_of(tmp_path / "killed") == weights_of(tmp_path / "whole")

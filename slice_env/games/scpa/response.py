@@ -18,7 +18,6 @@ from slice_env.arrays import Floats, Ints
 from slice_env.compiled import inline, kernel, vector_kernel
 from slice_env.elementary import exp, log
 from slice_env.errors import InputError
-from slice_env.games.scpa.allocation import log_equivalent_rate, split_cells
 
 RESERVE = 1e-11
 """The part of its share that a slice spreads over the cells as its least bid at each.
@@ -88,19 +87,6 @@ def best_weights(
     for user in range(len(cell)):
         weight[user] *= bid[cell[user]]
     return weight
-
-
-@kernel
-def best_reward(
-    share: float, alpha: float, cell: Ints, peak_rate: Floats, priority: Floats, rival: Floats
-) -> float:
-    """The log equivalent rate that a slice gets from its best response."""
-    weight = best_weights(share, alpha, cell, peak_rate, priority, rival, RESERVE)
-    load, rate = rival.copy(), np.empty(len(cell))
-    for user in range(len(cell)):
-        load[cell[user]] += weight[user]
-    split_cells(cell, peak_rate, weight, load, 1.0, rate)
-    return log_equivalent_rate(rate, priority, alpha)
 
 
 @kernel

@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import slice_env
+from slice_env import InputError, Scenario
+from slice_env.agents.actors import Actors
+from slice_env.agents.checkpoint import load_checkpoint
+from slice_env.agents.critic import Critic
+from slice_env.agents.set_network import SetNetwork
+from slice_env.train import run, train
+from slice_env.train.objective import Objective
+from slice_env.train.ppo import estimate_advantages
+from slice_env.train.seating import AgainstOpponents
+from tests.envs.playing import SETTINGS, arguments
+
+TINY = {"worlds": 1, "group": 2, "horizon": 3, "width": 8, "critic_width": 8, "minibatches": 2}
+
+
+def shaken(network):
+    torch.manual_seed(0)
+    for parameter in network.parameters():
+        torch.nn.init.normal_(parameter, std=0.2)
+    return network
+
+
+def regret_of(policy, **more):
+    scores = slice_env.evaluate({"p": policy}, scenario="small", episodes=4, **more)
+    return scores.policies["p"].metrics["regret"].mean
+
+
+def test_advantages_are_the_discounted_return_less_the_value_and_bootstrap_at_the_end():
+    reward, value = torch.tensor([1.0, 2.0, 4.0]), torch.tensor([3.0, 1.0, 5.0, 8.0])
+    returns = [1 + 2 / 2 + 4 / 4 + 8 / 8, 2 + 4 / 2 + 8 / 4, 4 + 8 / 2]
+    assert (
+        estimate_advantages(reward, value, 0.5, 1.0).tolist()
+        == (returns - value[:3].numpy()).tolist()
+    )
+    assert estimate_advantages(reward, value, 0.5, 0.0).tolist() == [-1.5, 3.5, 3.0]
+
+
+@pytest.mark.parametrize(("algorithm", "separate"), [("ppo", False), ("mappo", True)])
+def test_self_play_cuts_regret_unless_nothing_is_learned(tmp_path, algorithm, separate):
+    settings = {"separate": separate, "worlds": 8, "minibatches": 2, "learning_rate": 0.01}
+    train(tmp_path / "a", algorithm, scenario="small", steps=8000, settings=settings)
+    train(tmp_path / "b", algorithm, scenario="small", steps=400, settings={"learning_rate": 1e-12})
+    plain = regret_of("priority")
+    assert regret_of(tmp_path / "a") < plain / 3
+    assert regret_of(tmp_path / "b") == pytest.approx(plain, rel=1e-3)
+
+
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_every_game_trains_and_its_policy_acts_within_the_space(tmp_path, setting):
+    game, scenario = arguments(setting)
+    train(tmp_path, "mappo", game, scenario, steps=12, settings=TINY)
+    tensors = load_checkpoint(tmp_path)[1]
+    assert all(tensor.isfinite().all() for tensor in tensors.values())
+    assert any(tensor.any() for name, tensor in tensors.items() if name.endswith("exp_avg"))
+    env = slice_env.parallel_env(game, scenario)
+    for agent, observation in env.reset(seed=0)[0].items():
+        action = slice_env.load_policy(tmp_path, env, agent).act(observation)
+        assert env.action_space(agent).contains(action)
+
+
+@pytest.mark.parametrize("central", [False, True])
+def test_only_a_central_critic_sees_the_other_agents(central):
+    envs = slice_env.vector_env("scpa", "small", 2)
+    observation = torch.from_numpy(envs.reset(seed=0)[0])
+    critic, changed = shaken(Critic(envs.core, 8, central=central)), observation.clone()
+    changed[0, 1] = observation[1, 1]
+    moved = (critic(changed) - critic(observation)).abs() > 1e-6
+    assert moved.tolist() == [[central, True], [False, False]]
+
+
+def test_separate_actors_each_answer_their_own_agent():
+    envs = slice_env.vector_env("scpa", "small", 2)
+    observation = torch.from_numpy(envs.reset(seed=0)[0]).flatten(0, 1)
+    actors, agent = shaken(Actors(envs.core, 8, separate=True)), torch.tensor([1, 0, 1, 1])
+    alone = [actors.each[own](seen[None]) for own, seen in zip(agent, observation, strict=True)]
+    assert torch.allclose(actors(observation, agent), torch.cat(alone), atol=1e-5)
+    assert not torch.allclose(actors(observation, 1 - agent), torch.cat(alone), atol=1e-2)
+
+
+def test_the_set_network_follows_the_order_of_its_rows():
+    scenario = Scenario(network={"rings": 0}, slices=[{"users": 7, "slots": 10}] * 2)
+    env = slice_env.parallel_env("scpa", scenario)
+    observation = torch.from_numpy(env.reset(seed=0)[0]["slice_0"])[None]
+    network, order = shaken(SetNetwork(env.core, 8, 1)), torch.randperm(10)
+    before = network(observation)[0]
+    rows, _ = env.observation_layout.split(observation)
+    rows[:] = rows[:, order]
+    assert before[0, :7].std() > 1e-3
+    assert torch.allclose(network(observation)[0], before[:, order], atol=1e-6)
+
+
+def test_opponents_play_their_own_actions_whatever_is_given_for_them():
+    envs = AgainstOpponents("scpa", slice_env.load_scenario("small"), "priority", 2)
+    assert envs.seat([1, 0]).tolist() == [[False, True], [True, False]]
+    plain = slice_env.vector_env("scpa", "small", 2)
+    envs.reset(seed=[4, 5]), plain.reset(seed=4)
+    actions = np.random.default_rng(0).uniform(-1, 1, (2, 2, 6))
+    expected = plain.step(actions * np.array([[0, 1], [1, 0]])[..., None])
+    np.testing.assert_equal(envs.step(actions)[:2], expected[:2])
+
+
+@pytest.mark.parametrize(("limit", "rises"), [(1e-6, True), (0.9, False)])
+def test_the_price_of_a_drop_is_steered_toward_the_limit(limit, rises):
+    envs = slice_env.vector_env("nes", slice_env.load_scenario("guaranteed").replace(steps=30))
+    objective = Objective(envs.core, "blocking", limit)
+    before, _ = float(objective.log_price), envs.reset(seed=0)
+    while not envs.core.finished:
+        envs.step(np.zeros(envs.action_space.shape))
+    objective.review(envs.core, np.ones((1, 5), bool))
+    assert (float(objective.log_price) > before) == rises
+
+
+def test_a_goal_that_the_game_lacks_is_refused(tmp_path):
+    with pytest.raises(InputError, match="goal is 'blocking'"):
+        train(tmp_path, "ppo", scenario="small", steps=8, settings={"goal": "blocking"})
+
+
+@pytest.mark.parametrize("game", ["scpa", "nes"])
+def test_a_resumed_run_equals_an_unbroken_one_and_logs_it_once(tmp_path, monkeypatch, game):
+    def interrupt(task, done):
+        if done > 0.6:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(run, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
+    begun = {"game": game, "scenario": arguments(game)[1], "steps": 48, "settings": TINY}
+    train(tmp_path / "whole", "ppo", **begun)
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path / "broken", "ppo", **begun, progress=interrupt)
+    train(tmp_path / "broken", steps=48, resume=True)
+    whole, broken = (load_checkpoint(tmp_path / name)[0] for name in ("whole", "broken"))
+    assert broken.sha256 == whole.sha256
+    logged = EventAccumulator(str(tmp_path / "broken" / "tensorboard")).Reload().Scalars("reward")
+    assert [event.step for event in logged] == [12, 24, 36, 48]
