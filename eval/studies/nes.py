@@ -182,9 +182,9 @@ def blocking_claims(blocking: Curves, still: dict[str, Interval]) -> list[Claim]
             f"{parts}: {listed('lac')}; {listed('wac')}",
             "At every part of guaranteed users, LAC blocks over a fifth less than WAC.",
             fewer("lac", "wac"),
-            "Drops come from a user's own walk more than from its rivals' loads, which are what "
-            "LAC knows. A tight WAC admits only users with a strong signal, while LAC also spends "
-            f"its budget on weak ones. If users stand still, with {_STILL_GUARANTEED:.0%} "
+            "LAC sees its rivals' weights but not their needs. With needs this large, slices that "
+            "all run it promise more than a whole cell between them, and the guard band that stops "
+            f"this takes away its lead. Even if users stand still, with {_STILL_GUARANTEED:.0%} "
             f"guaranteed, LAC blocks {shown(still['lac'])} and WAC {shown(still['wac'])}.",
         ),
     ]
@@ -224,7 +224,7 @@ def four_slice_claims(walking: list[Interval], still: list[Interval]) -> list[Cl
     means, measured = list(map(_MEAN, walking)), ", ".join(map(shown, walking))
     cause = (
         "Users who walk to the edge of a cell are dropped, so keeping within 1% takes wide guard "
-        "bands, and costs LAC more than WAC. The text's channels were probably steadier or "
+        "bands, under LAC as under WAC. The text's channels were probably steadier or "
         f"stronger. If users stand still, the slices block {', '.join(map(shown, still))}."
     )
     return [
