@@ -19,7 +19,8 @@ Seed = tuple[int, int]
 
 HEADS, BLOCKS, SINRS_DB = (10, 20, 40, 60, 80, 100), (25, 50, 100), (-5, 0, 5)
 ACCESS_RATES = (0.2, 0.4, 0.6, 0.8, 1.0)
-TOP_WEIGHTS, WIDE_WEIGHTS = (0, 0.005, 0.01, 0.02, 0.05), (1e-4, 1e-3, 0.01, 0.1, 1, 10, 100)
+TOP_WEIGHTS = (0, 0.005, 0.01, 0.02, 0.05)
+WIDE_WEIGHTS = (1e-4, 1e-3, 0.01, 0.1, 1, 10, 100, 1000, 10_000)
 STEPS, TOLERANCE, MAX_ROUNDS = (1, 2, 4, 8, 16), 0.01, 5000
 MEAN_PRICES, PRICINGS = (5, 10, 20), ("uniform", "weighted", "adaptive")
 PRICED_SLOTS, SETTLING_SLOTS = 24, 16

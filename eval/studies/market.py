@@ -59,8 +59,13 @@ def _means(samples: Floats, style: str, between: str = ", ") -> str:
     return _listed(estimate(samples), style, between)
 
 
+def _cuts(gap: Floats) -> Floats:
+    """Against no filter. A few lucky instances may have no gap at all, and so nothing to cut."""
+    return np.where(gap[:, :1] > 1e-6, 1 - gap[:, 1:] / np.maximum(gap[:, :1], 1e-6), 0.0)
+
+
 def filter_claims(gap: Floats) -> list[Claim]:
-    cut, best = estimate(gap, lambda mean: 1 - mean[:, 1:] / mean[:, :1]).swapaxes(0, 1)
+    cut, best = estimate(gap, _cuts).swapaxes(0, 1)
     return [
         Claim(
             "The filter cuts the gap, at 8, 16 and 24 users",
@@ -132,7 +137,7 @@ def window_claims(windows: Floats) -> list[Claim]:
     utility = scarce[..., UTILITY].mean(axis=-1)
 
     def change(samples: Floats) -> str:
-        return _means(samples[:, -1] - samples[:, 0], "+.3f")
+        return _means(samples[:, -1] - samples[:, 0], ".3f")
 
     return [
         Claim(
@@ -193,7 +198,7 @@ def specialising_claim(ways: Floats) -> Claim:
         "Specialising gains nothing",
         "the same utility, resources and cost",
         "; ".join(
-            f"{name} {_listed(one, '+.1%')}"
+            f"{name} {_listed(one, '.1%')}"
             for name, one in zip(("utility", "part of the cell", "cost"), gain.T, strict=True)
         ),
         "A tenant that splits into one for each service gains under 5% in mean utility, and its "

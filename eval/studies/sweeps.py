@@ -42,6 +42,7 @@ class Sweep:
     points: Sequence[Any]
     lines: Sequence[str]
     samples: Floats
+    scale: str = "linear"
 
     @property
     def mean(self) -> Floats:
@@ -81,8 +82,9 @@ class Sweep:
                 linestyle="" if named else "-",
             )
         ticks = [point if named else f"{point:g}" for point in self.points]
-        axes.set_xticks(range(len(ticks)), ticks)
-        axes.set(xlabel=self.along, ylabel=self.quantity, xlim=(-0.4, len(ticks) - 0.6))
+        axes.set_xticks(range(len(ticks)), ticks, rotation=45 * (len("".join(ticks)) > 32))
+        axes.set(xlabel=self.along, ylabel=self.quantity, yscale=self.scale)
+        axes.set_xlim(-0.4, len(ticks) - 0.6)
         axes.grid(axis="y")
         columns = 2 if len(self.lines) == 4 else 3
         look: dict[str, Any] = {"columnspacing": 0.8, "handletextpad": 0.2, "frameon": False}
