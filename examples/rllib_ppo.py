@@ -10,7 +10,7 @@ from ray.tune import register_env
 
 import slice_env
 
-ITERATIONS = 2  # enough to see it run; learning takes hundreds
+ITERATIONS = 2  # enough to see it run; raise it to learn
 
 with ray.init("auto"):
     register_env("slices", lambda _: ParallelPettingZooEnv(slice_env.parallel_env("scpa", "small")))

@@ -7,7 +7,7 @@ from stable_baselines3.common.monitor import Monitor
 
 import slice_env  # noqa: F401 - this registers the environments
 
-STEPS = 512  # enough to see it run; learning takes about 100,000
+STEPS = 512  # enough to see it run; raise it to learn
 
 env = gymnasium.make("slice_env/scpa-v0", scenario="small", agent="video", opponents="priority")
 # Noise of Stable-Baselines3's default size would often starve a user altogether.

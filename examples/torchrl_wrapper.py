@@ -8,7 +8,7 @@ from torchrl.objectives import ClipPPOLoss
 
 import slice_env
 
-UPDATES = 3  # enough to see it run; learning takes thousands
+UPDATES = 3  # enough to see it run; raise it to learn
 
 game = slice_env.parallel_env("scpa", "small")
 env = PettingZooWrapper(game, group_map={"slices": game.possible_agents}, seed=0)

@@ -62,7 +62,7 @@ class SelfPlayVecEnv(VecEnv):
         return observation.reshape(self.num_envs, -1)
 
     def step_async(self, actions: np.ndarray) -> None:
-        shape = (self.num_envs, *self.vector.single_action_space.shape[1:])
+        shape = (self.num_envs, *self.vector.core.action_space.shape)
         if np.shape(actions) != shape:
             raise InputError(f"The actions have shape {np.shape(actions)}, but must have {shape}.")
         self._actions = np.reshape(actions, (self.vector.num_envs, self._agents, -1))

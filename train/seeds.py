@@ -16,7 +16,7 @@ from slice_env.storage import check_folder
 from slice_env.train.budget import Budget
 from slice_env.train.run import train
 from slice_env.workers import Workers
-from slice_env.workers.spreading import cores
+from slice_env.workers.spreading import default_count
 
 Progress = Callable[[str, float], None]
 _SECONDS_BETWEEN_LOOKS = 1.0
@@ -45,7 +45,8 @@ def train_seeds(
     check_folder(out, overwrite or resume)
     runs = _runs(out, seeds, seed, resume)
     if ray_address is None:
-        workers = min(len(runs), cores() if workers is None else whole("workers", workers, least=1))
+        count = default_count() if workers is None else whole("workers", workers, least=1)
+        workers = min(count, len(runs))
         if seeds is None:
             options |= {"seed": seed, "resume": resume, "overwrite": overwrite}
             return {out: train(out, progress=progress, **options)}

@@ -23,7 +23,7 @@ _START = (
     "from slice_env.workers.local import serve; serve()"
 )
 _READY = b"slice-env worker ready\n"
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}  # and no workers of its own
 
 
 class LocalPool:

@@ -1,12 +1,16 @@
-"""Deciding where jobs are done."""
+"""Deciding where jobs are done. Numba is imported late, since a worker may never need it."""
 
-import os
+import contextlib
+import math
+import statistics
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from pathlib import Path
 from typing import Self, TypeVar
+
+import psutil
 
 from slice_env.workers.cluster import RayPool
 from slice_env.workers.local import LocalPool
@@ -16,12 +20,19 @@ Job = TypeVar("Job")
 Value = TypeVar("Value")
 
 _START_S = 4.0  # what a worker takes to import torch and load the kernels
-_FIRST_JOB_COUNTS = 0.1  # since most of its time may have gone into compiling
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def default_count() -> int:
+    """A process for each core, up to `NUMBA_NUM_THREADS`, if that many like this one fit."""
+    import numba
+
+    fitting = psutil.virtual_memory().available // psutil.Process().memory_info().rss
+    count: int = min(numba.config.NUMBA_NUM_THREADS, fitting)
+    with contextlib.suppress(OSError, ValueError):  # A container may be allowed less.
+        quota, period = map(int, _CPU_QUOTA.read_text().split())
+        count = min(count, math.ceil(quota / period))
+    return max(count, 1)
 
 
 class Workers:
@@ -32,15 +43,15 @@ class Workers:
     """
 
     def __init__(self, count: int | None = None, ray_address: str | None = None) -> None:
-        from slice_env.envs.core import whole  # Here, since a worker may never need Numba.
+        from slice_env.envs.core import whole
 
-        self._count = None if count is None else whole("workers", count, least=1)
+        count = None if count is None else whole("workers", count, least=1)
         self._chosen = count is not None or ray_address is not None
         self._pool: LocalPool | RayPool | None = None
         if ray_address is not None:
-            self._pool = RayPool(str(ray_address), self._count)
-        elif self._count is not None and self._count > 1:
-            self._pool = LocalPool(self._count)
+            self._pool = RayPool(str(ray_address), count)
+        elif count is not None and count > 1:
+            self._pool = LocalPool(count)
 
     def __enter__(self) -> Self:
         return self
@@ -55,28 +66,33 @@ class Workers:
 
         A job whose worker dies is done again. What cannot be pickled is done in this process.
         """
-        left, counts = deque(jobs), _FIRST_JOB_COUNTS
-        while left and self._pool is None:
-            began = time.perf_counter()
-            value = function(left.popleft())
-            self._start_if_worth_it(len(left), counts * (time.perf_counter() - began))
-            counts = 1.0
-            yield value
+        left = deque(jobs)
+        if not self._chosen:
+            yield from self._until_workers_pay(function, left)
         if left and self._pool is not None:
             yield from self._spread(self._pool, function, left)
         yield from map(function, left)
 
-    def _start_if_worth_it(self, jobs: int, seconds_each: float) -> None:
-        rounds = -(-jobs // cores())
-        if not self._chosen and (jobs - rounds) * seconds_each > _START_S:
-            self._pool = LocalPool(cores())
+    def _until_workers_pay(
+        self, function: Callable[[Job], Value], left: deque[Job]
+    ) -> Iterator[Value]:
+        count, latest = default_count(), deque[float](maxlen=8)
+        while left and self._pool is None:
+            value, seconds = _timed(function, left.popleft())
+            # The first job may have spent as long on imports as a worker would.
+            latest.append(seconds if latest else max(seconds - _START_S, 0.0))
+            spared = len(left) - math.ceil(len(left) / count)
+            if spared * statistics.median(latest) > _START_S:
+                self._pool = LocalPool(count)
+            yield value
 
     def _spread(
         self, pool: LocalPool | RayPool, function: Callable[[Job], Value], left: deque[Job]
     ) -> Iterator[Value]:
         """Takes from `left` each job that the pool has done."""
         try:
-            with closing(pool.outcomes(Task.of(function), [pack(job) for job in left])) as outcomes:
+            outcomes = pool.outcomes(Task.of(function), [pack(job) for job in left])
+            with contextlib.closing(outcomes):
                 for outcome in outcomes:
                     value = outcome.value()
                     left.popleft()
@@ -85,3 +101,13 @@ class Workers:
             if self._chosen:
                 message = f"Workers cannot take these jobs ({error}), so this process does them."
                 warnings.warn(message, stacklevel=3)
+
+
+def _timed(function: Callable[[Job], Value], job: Job) -> tuple[Value, float]:
+    """The value, and the seconds that it took apart from compiling, which is done only once."""
+    from numba.core.event import install_timer
+
+    compiling, began = list[float](), time.perf_counter()
+    with install_timer("numba:compiler_lock", compiling.append):
+        value = function(job)
+    return value, time.perf_counter() - began - sum(compiling)

@@ -11,7 +11,6 @@ import pytest
 
 import slice_env
 from slice_env import InputError
-from slice_env.train import train
 
 SHORT = slice_env.load_scenario("small").replace(steps=4)
 
@@ -74,7 +73,7 @@ CHECKS = [
 ]
 
 
-def scores_are_identical(folder, **where):
+def scores_are_identical(folder, *more, **where):
     class Noisy:
         """Keeps a generator from one episode to the next, and cannot be pickled."""
 
@@ -87,8 +86,7 @@ def scores_are_identical(folder, **where):
         def act(self, observation):
             return self.generator.uniform(-0.5, 0.5, 6)
 
-    train(folder / "run", "gradient", scenario=SHORT, steps=64)
-    policies = [Noisy, "nash", "random", "static", folder / "run"]
+    policies = [Noisy, "nash", "random", "static", *more]
     options = {"scenario": SHORT, "episodes": 4, "opponents": "best-response"}
     here = slice_env.evaluate(policies, workers=1, **options)
     assert slice_env.evaluate(policies, **where, **options) == here

@@ -13,6 +13,7 @@ import pytest
 
 from slice_env import InputError
 from slice_env.agents.checkpoint import load_checkpoint
+from slice_env.train import train
 from slice_env.workers import Workers
 from tests.bridges import spread
 from tests.cli.conftest import command  # noqa: F401
@@ -74,13 +75,15 @@ class TestJoined:
         check(workers, tmp_path)
 
     def test_scores_are_those_of_one_process(self, workers, cluster, tmp_path):
-        spread.scores_are_identical(tmp_path, ray_address=cluster.address)
+        train(tmp_path / "run", "gradient", scenario=spread.SHORT, steps=64)
+        spread.scores_are_identical(tmp_path, tmp_path / "run", ray_address=cluster.address)
 
     def test_training_reaches_the_weights_of_one_process(self, workers, command):  # noqa: F811
-        train = "train", "--scenario", "small", "--steps", 16, "--json"
-        spread_out = command(*train, "--out", "there", "--seeds", 2, "--ray-address", "auto")
+        short = "train", "--scenario", "small", "--steps", 16, "--json"
+        one_worker = "--ray-address", "auto", "--workers", 1
+        spread_out = command(*short, "--out", "there", "--seeds", 2, *one_worker)
         assert json.loads(spread_out.out)["steps"] == 32
-        command(*train, "--out", "here", "--seed", 1)
+        command(*short, "--out", "here", "--seed", 1)
         there, here = (load_checkpoint(Path(at))[0] for at in ("there/seed-1", "here"))
         assert (there.sha256, there.command) == (here.sha256, here.command)
 

@@ -8,14 +8,15 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
-import numpy as np
 import psutil
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 import slice_env
 from slice_env import InputError
-from slice_env.agents.checkpoint import load_checkpoint
+from slice_env.agents.checkpoint import load_checkpoint, save_checkpoint
 from slice_env.registry import GAMES
 from slice_env.train import train, train_seeds
 from slice_env.workers import Workers, spreading
@@ -39,13 +40,35 @@ def test_small_jobs_stay_here_and_long_ones_leave(monkeypatch):
         time.sleep(0.02)
         return os.getpid()
 
-    monkeypatch.setattr(spreading, "cores", lambda: 2)
+    monkeypatch.setattr(spreading, "default_count", lambda: 2)
     with Workers() as pool:
         assert set(pool.map(slow, range(6))) == {os.getpid()}
         monkeypatch.setattr(spreading, "_START_S", 0.01)
         done_by = list(pool.map(slow, range(6)))
     assert done_by[0] == os.getpid() != done_by[-1]
     assert not psutil.pid_exists(done_by[-1])
+
+
+def test_compiling_is_not_taken_for_a_long_job(monkeypatch):
+    def compile_once(job):
+        if job == 0:
+            with global_compiler_lock:
+                time.sleep(0.5)
+        return os.getpid()
+
+    monkeypatch.setattr(spreading, "default_count", lambda: 2)
+    monkeypatch.setattr(spreading, "_START_S", 0.25)
+    with Workers() as pool:
+        assert set(pool.map(compile_once, range(9))) == {os.getpid()}
+
+
+@pytest.mark.parametrize(("quota", "count"), [("max 100000", 3), ("150000 100000", 2)])
+def test_the_default_keeps_to_a_containers_quota(quota, count, tmp_path, monkeypatch):
+    (tmp_path / "cpu.max").write_text(quota)
+    monkeypatch.setattr(spreading, "_CPU_QUOTA", tmp_path / "cpu.max")
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 3)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=2**40))
+    assert spreading.default_count() == count
 
 
 @pytest.mark.parametrize("count", [0, -1, 1.5, True, "2"])
@@ -112,34 +135,30 @@ def test_a_factory_that_cannot_be_pickled_is_scored_here():
     assert results.policies["factory"] == results.policies["priority"]
 
 
-DIES_AFTER_A_CHECKPOINT = """
-import os, signal
-from slice_env.train import run
-
-save, run._SECONDS_BETWEEN_CHECKPOINTS = run.save_checkpoint, 0
-
-def save_and_die(folder, checkpoint, tensors):
-    save(folder, checkpoint, tensors)
-    with open(folder / "saved", "a") as file:
-        print(checkpoint.episodes, os.getpid(), file=file)
-    if (checkpoint.seed, checkpoint.episodes) == (1, 1):
-        os.kill(os.getpid(), signal.SIGKILL)
-
-run.save_checkpoint = save_and_die
-"""
-
-
-def test_a_run_whose_worker_is_killed_goes_on_to_the_same_weights(tmp_path):
+def test_a_run_that_is_done_again_goes_on_from_its_own_checkpoint(tmp_path, monkeypatch):
     options = {"scenario": spread.SHORT, "steps": 64, "algorithm": "gradient"}
-    train(tmp_path / "runs/seed-1", seed=5, **options)  # This one is to be replaced, not resumed.
-    Path(tmp_path, "sitecustomize.py").write_text(DIES_AFTER_A_CHECKPOINT)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYTHONPATH", str(tmp_path))
-        runs = train_seeds(tmp_path / "runs", 2, overwrite=True, workers=2, **options)
-    assert [run.seed for run in runs.values()] == [0, 1]
-    episodes, saved_by = np.loadtxt(tmp_path / "runs/seed-1/saved").T
-    assert (episodes.tolist(), len(set(saved_by))) == ([1, 2, 3, 4], 2)
     train(tmp_path / "unbroken", seed=1, **options)
+    train(tmp_path / "runs/seed-1", seed=5, **options)  # This one is to be replaced, not resumed.
+    saved = []
+
+    def save_and_die(folder, checkpoint, tensors):
+        save_checkpoint(folder, checkpoint, tensors)
+        saved.append(checkpoint.episodes)
+        if checkpoint.episodes == 1:
+            raise SystemExit
+
+    def twice(self, function, jobs):
+        """What `Workers` does when a worker dies, without the seconds that torch takes to load."""
+        for job in jobs:
+            with pytest.raises(SystemExit):
+                function(job)
+            yield function(job)
+
+    monkeypatch.setattr("slice_env.train.run._SECONDS_BETWEEN_CHECKPOINTS", 0)
+    monkeypatch.setattr("slice_env.train.run.save_checkpoint", save_and_die)
+    monkeypatch.setattr(Workers, "map", twice)
+    runs = train_seeds(tmp_path / "runs", 2, overwrite=True, **options)
+    assert saved == [1, 2, 3, 4] * 2
     zero, one, unbroken = (load_checkpoint(at)[0].sha256 for at in (*runs, tmp_path / "unbroken"))
     assert zero != one == unbroken
 
