@@ -63,7 +63,8 @@ def _read(path: Path, method: str | None) -> tuple[Any, Callable[..., dict[str, 
         raise InputError(
             f"{path}: {game} has no method {method!r}. Choose from: {', '.join(module.METHODS)}."
         )
-    return module.Case.parse(content | {"game": content["game"].lower()}, str(path)), module.METHODS[method]
+    case = module.Case.parse(content | {"game": content["game"].lower()}, str(path))
+    return case, module.METHODS[method]
 
 
 def _readable(value: Any) -> str:

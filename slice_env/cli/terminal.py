@@ -7,19 +7,20 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
+from slice_env.text import printable
 
-def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that a name cannot steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+def _safe(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def say(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    print(printable(text).encode(encoding, "backslashreplace").decode(encoding))
+    print(_safe(text).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def complain(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    print(_safe(text), file=sys.stderr)
 
 
 def print_json(content: Any) -> None:
@@ -48,9 +49,9 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers_
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, heading in enumerate(headings):
         justify: Any = "right" if index >= numbers_from else "left"
-        table.add_column(Text(printable(heading)), justify=justify, overflow="fold")
+        table.add_column(Text(_safe(heading)), justify=justify, overflow="fold")
     for row in rows:
-        cells = (printable(cell).partition("\n") for cell in row)
+        cells = (_safe(cell).partition("\n") for cell in row)
         table.add_row(*(Text.assemble(first, gap, (rest, "dim")) for first, gap, rest in cells))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
 
@@ -74,7 +75,7 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
     def report(name: str, done: float) -> None:
         if name not in tasks:
             bars.start()
-            tasks[name] = bars.add_task(printable(name), total=1.0)
+            tasks[name] = bars.add_task(_safe(name), total=1.0)
         bars.update(tasks[name], completed=done)
 
     try:

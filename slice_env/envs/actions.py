@@ -85,7 +85,7 @@ class ActionCheck:
 
 @kernel
 def _all_finite(batch: Singles) -> bool:
-    finite = np.bool_(True)
+    finite = True
     for number in batch.flat:
-        finite &= abs(number) < np.inf
-    return bool(finite)
+        finite &= bool(abs(number) < np.inf)
+    return finite

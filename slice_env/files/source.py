@@ -14,6 +14,7 @@ from pathlib import Path
 
 from slice_env.errors import InputError
 from slice_env.files.encoding import STRAY_BYTES, guess_code_page, marked_encoding
+from slice_env.text import printable
 
 AnyPath = str | PathLike[str]
 
@@ -177,11 +178,6 @@ class Source:
     def _check_size(self, size: int) -> None:
         if size > self._most_bytes:
             raise self.error(f"it is larger than the limit of {self._most_bytes // MB:,} MB.")
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def quoted(text: str) -> str:

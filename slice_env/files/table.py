@@ -12,7 +12,8 @@ from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import Numbers
 from slice_env.files.options import TableOptions
 from slice_env.files.rows import split_line, split_lines
-from slice_env.files.source import Source, printable
+from slice_env.files.source import Source
+from slice_env.text import printable
 
 MOST_ROWS = 100_000_000
 _MEASURES = ("lat", "lon", "x", "y", "power", "azimuth", "traffic")

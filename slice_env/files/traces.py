@@ -13,12 +13,13 @@ from slice_env.files.memory import remembered
 from slice_env.files.ns2 import is_ns2, read_ns2
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import unclear_units
-from slice_env.files.source import AnyPath, Source, printable
+from slice_env.files.source import AnyPath, Source
 from slice_env.files.sumo import is_xml, read_sumo, says_degrees
 from slice_env.files.table import read_table
 from slice_env.files.trace_rows import TraceRows
 from slice_env.files.trace_tables import is_geolife, trace_layout, user_files
 from slice_env.files.tracks import Tracks
+from slice_env.text import printable
 
 SLACK_S = 4e-7
 """Times this close are the same, so that rounding does not cost a user its first or last step."""
