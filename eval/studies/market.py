@@ -73,6 +73,9 @@ def filter_claims(gap: Floats) -> list[Claim]:
             _listed(cut, ".1%"),
             "Each cut in the mean total gap is within 10 points of the published one.",
             bool(np.all(np.abs(cut[0] - FILTER_CUTS) <= 0.1)),
+            "The paper gives no power, radius or path loss, and the cut depends on them. Channels "
+            "here are strong, so fading changes a rate little: at 24 users even the oracle, which "
+            f"no filter can pass, cuts only {best[0, -1]:.1%}.",
         ),
         Claim(
             "The filter lies between no filter and the oracle",
@@ -128,6 +131,9 @@ def load_claims(loads: Floats) -> list[Claim]:
             _means(deviation, ".3f", " and "),
             "The mean deviation is above 0.01 at 12 users, and under it at 48.",
             deviation[:, 0].mean() > 0.01 > deviation[:, 1].mean(),
+            "A deviation may be as large as the elastic users' part of the cell. The paper's get "
+            "nothing at 48 users. Here those near the site are still served, and the mean elastic "
+            f"utility is {utility[1, elastic]:.2f}.",
         ),
     ]
 
@@ -155,6 +161,9 @@ def window_claims(windows: Floats) -> list[Claim]:
             f"from 80 slots to 20: {change(utility)}",
             "That tenant's mean utility rises too.",
             rises(utility),
+            "A short window leaves fewer good slots to wait for, which costs more than the extra "
+            "part of the cell brings. Under surplus, where its part stays the same, its utility "
+            f"changes by {change(ample[..., UTILITY].mean(axis=-1))}.",
         ),
         Claim(
             "Windows do not matter under surplus",
@@ -180,6 +189,9 @@ def change_claims(changes: Floats) -> list[Claim]:
             "From the third interval after the change, that difference is under a third of what "
             "it was in the two before.",
             after.mean() < before.mean() / 3,
+            f"One renegotiation takes the difference to {apart[:, CHANGE + 1].mean():.3f}, and "
+            "then it stalls. By (4) a tenant with no gap keeps its terms, so under surplus they "
+            "depend on the past.",
         ),
         Claim(
             "Elastic users lose by that change",
@@ -196,7 +208,7 @@ def specialising_claim(ways: Floats) -> Claim:
     gain = estimate(own, lambda mean: mean[:, 1] / mean[:, 0] - 1)
     return Claim(
         "Specialising gains nothing",
-        "the same utility, resources and cost",
+        "no more utility, and the same resources and cost",
         "; ".join(
             f"{name} {_listed(one, '.1%')}"
             for name, one in zip(("utility", "part of the cell", "cost"), gain.T, strict=True)
@@ -226,6 +238,7 @@ def refusals(mean: Floats) -> list[str]:
 
 def table_claims(growth: Floats) -> list[Claim]:
     found, refused = estimate(growth, sides), refusals(growth.mean(axis=0))
+    elastic = growth[..., ELASTIC].mean(axis=0)
     return [
         Claim(
             "Table V: users accept a third, fourth and fifth tenant",
@@ -247,6 +260,10 @@ def table_claims(growth: Floats) -> list[Claim]:
             ", ".join(refused) or "nobody",
             "On mean utilities and costs, all twelve answers are those of the table.",
             refused == TABLE_VI_REFUSALS,
+            "The paper prints neither μ and ε nor its radio figures. Its elastic users seem to run "
+            "short sooner. From 4 to 5 tenants, their utility side here is "
+            f"{(elastic[-2] / elastic[-1]) ** UTILITY_POWER:.2f}, against {found[0, 1, -1]:.2f} "
+            "for the price.",
         ),
     ]
 

@@ -20,9 +20,10 @@ def sweeps(found: dict[str, Floats]) -> dict[str, list[Sweep]]:
     ways, tenants = ["no filter", "filter", "oracle"], [f"tenant {n}" for n in (1, 2, 3)]
     by_load = [f"{users} users" for users in samples.LOADS]
     short = found["windows"][..., 1, :]
+    short = short - short[:, :, :1]
     by_window = "Window of tenant 2 (slots)", samples.WINDOWS, list(samples.CAPACITIES)
-    since = "Intervals since the change of mix", np.arange(samples.INTERVALS) - samples.CHANGE
-    by_mix = since[0], since[1].tolist(), ["against the new mix all along"]
+    since = range(-samples.CHANGE, samples.INTERVALS - samples.CHANGE)
+    by_mix = "Intervals since the change of mix", since, ["against the new mix all along"]
     split = ["one tenant", "four tenants"]
     by_tenants = "Tenants", samples.TENANTS
     return {
@@ -33,8 +34,8 @@ def sweeps(found: dict[str, Floats]) -> dict[str, list[Sweep]]:
             Sweep("Utility", "Service", SERVICES, by_load, loads[..., UTILITY].mean(axis=2)),
         ],
         "windows": [
-            Sweep("Tenant 2's part of the cell", *by_window, short[..., USED]),
-            Sweep("Tenant 2's utility", *by_window, short[..., UTILITY].mean(axis=-1)),
+            Sweep("Change in its part of the cell", *by_window, short[..., USED]),
+            Sweep("Change in its utility", *by_window, short[..., UTILITY].mean(axis=-1)),
         ],
         "mix": [Sweep("Difference in parts", *by_mix, distance(found["changes"])[:, None])],
         "specialising": [
