@@ -24,13 +24,11 @@ class Slot(NamedTuple):
     ceiling: Floats
 
 
-def highs(slot: Slot, **options: Any) -> Callable[[], Any]:
-    """A call that solves P1 with HiGHS, whose `fun` is the least total gap.
+def programme(slot: Slot) -> tuple[Floats, ...]:
+    """P1 for HiGHS: costs, integrality and upper bounds, then a matrix and its rows' two limits.
 
     A user has its fraction, a binary for reaching R1, and its rates from R1 to R2 and on to R3.
     """
-    from scipy.optimize import milp
-
     kind, users, tenants = slot.service, len(slot.tenant), len(slot.floor)
     member = (slot.tenant == np.arange(tenants)[:, None]).astype(float)
     lowest, standard = services.MIN_RATE[kind], services.STANDARD_RATE[kind]
@@ -51,12 +49,21 @@ def highs(slot: Slot, **options: Any) -> Callable[[], Any]:
             np.inf,
         ),
     ]
-    constraints = [(np.hstack(parts), low, high) for parts, low, high in blocks]
+    matrix = np.block([parts for parts, _, _ in blocks])
+    low = np.concatenate([np.full(len(parts[0]), least) for parts, least, _ in blocks])
+    high = np.concatenate([np.full(len(parts[0]), most) for parts, _, most in blocks])
     sizes = [users, users, 2 * users, tenants]
     cost, whole = np.repeat([0, 0, 0, 1], sizes), np.repeat([0, 1, 0, 0], sizes)
-    bounds = 0, np.repeat([1, 1, np.inf, np.inf], sizes)
-    problem = {"integrality": whole, "bounds": bounds, "constraints": constraints}
-    return lambda: milp(cost, **problem, options={"mip_rel_gap": 0, **options})
+    return cost, whole, np.repeat([1, 1, np.inf, np.inf], sizes), matrix, low, high
+
+
+def highs(slot: Slot) -> Callable[[], Any]:
+    """A call that solves P1 with HiGHS, whose `fun` is the least total gap."""
+    from scipy.optimize import LinearConstraint, milp
+
+    cost, whole, most, *rules = programme(slot)
+    problem = {"integrality": whole, "bounds": (0, most), "constraints": LinearConstraint(*rules)}
+    return lambda: milp(cost, **problem, options={"mip_rel_gap": 0})
 
 
 def rows() -> Iterator[Row]:
