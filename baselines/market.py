@@ -1,16 +1,32 @@
 """The baselines of `market`."""
 
+import warnings
+
 from slice_env.arrays import Singles
 from slice_env.baselines.common import Baseline, Random
 from slice_env.envs.market.core import to_action
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.games.market import update_terms
 
+_QUICK_RATES = 16_000  # Slots times users.
 
-class TwoStep(Baseline):
-    """The paper's Algorithm 1: moves its terms towards the best ones for the interval before."""
 
+class _Planning(Baseline):
     sees_state = True
+
+    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
+        super().__init__(env, agent)
+        slots, users = self.core.rate[0].shape
+        if slots * users > _QUICK_RATES:
+            warnings.warn(
+                f"With {users:,} users and {slots:,} slots, two-step and oracle may take seconds "
+                "for each step. The policies static and random do not solve P2.",
+                stacklevel=1,
+            )
+
+
+class TwoStep(_Planning):
+    """The paper's Algorithm 1: moves its terms towards the best ones for the interval before."""
 
     def act(self, observation: Singles) -> Singles:
         if self.core.clock == 0:
@@ -23,10 +39,8 @@ class TwoStep(Baseline):
         return to_action(*update_terms(last["share"], last["deviation"], last["gap"], plan))
 
 
-class Oracle(Baseline):
+class Oracle(_Planning):
     """Asks for the best terms for the coming interval. If all do, they get its best schedule."""
-
-    sees_state = True
 
     def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
         super().__init__(env, agent)

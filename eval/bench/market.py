@@ -24,11 +24,14 @@ class Slot(NamedTuple):
     ceiling: Floats
 
 
-def programme(slot: Slot) -> tuple[Floats, ...]:
-    """P1 for HiGHS: costs, integrality and upper bounds, then a matrix and its rows' two limits.
+def highs(slot: Slot, **options: Any) -> Callable[[], Any]:
+    """A call that solves P1 with HiGHS, whose `fun` is the least total gap.
 
     A user has its fraction, a binary for reaching R1, and its rates from R1 to R2 and on to R3.
     """
+    from scipy.optimize import milp
+    from scipy.sparse import csc_array
+
     kind, users, tenants = slot.service, len(slot.tenant), len(slot.floor)
     member = (slot.tenant == np.arange(tenants)[:, None]).astype(float)
     lowest, standard = services.MIN_RATE[kind], services.STANDARD_RATE[kind]
@@ -54,16 +57,9 @@ def programme(slot: Slot) -> tuple[Floats, ...]:
     high = np.concatenate([np.full(len(parts[0]), most) for parts, _, most in blocks])
     sizes = [users, users, 2 * users, tenants]
     cost, whole = np.repeat([0, 0, 0, 1], sizes), np.repeat([0, 1, 0, 0], sizes)
-    return cost, whole, np.repeat([1, 1, np.inf, np.inf], sizes), matrix, low, high
-
-
-def highs(slot: Slot) -> Callable[[], Any]:
-    """A call that solves P1 with HiGHS, whose `fun` is the least total gap."""
-    from scipy.optimize import LinearConstraint, milp
-
-    cost, whole, most, *rules = programme(slot)
-    problem = {"integrality": whole, "bounds": (0, most), "constraints": LinearConstraint(*rules)}
-    return lambda: milp(cost, **problem, options={"mip_rel_gap": 0})
+    bounds, rules = (0, np.repeat([1, 1, np.inf, np.inf], sizes)), (csc_array(matrix), low, high)
+    problem = {"integrality": whole, "bounds": bounds, "constraints": rules}
+    return lambda: milp(cost, **problem, options={"mip_rel_gap": 0, **options})
 
 
 def rows() -> Iterator[Row]:

@@ -7,6 +7,8 @@ four times it. A mean "rises" if it does so at every step, and the interval of i
 to end is above 0.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from slice_env.arrays import Floats
@@ -29,6 +31,7 @@ FILTER_CUTS = (0.332, 0.385, 0.386)
 TABLE_V = np.array([[1.2834, 1.1744, 1.1372], [3.7822, 2.6893, 2.2142]])
 TABLE_VI_REFUSALS = ["elastic from 4 to 5"]
 UTILITY_POWER, PRICE_POWER = 2.0, 4.0  # μ and ε, which the paper does not print.
+_TOO_FEW = "Three instances are few to judge by. Run the full study."
 
 
 def run(trial: Trial) -> Findings:
@@ -44,6 +47,8 @@ def run(trial: Trial) -> Findings:
         specialising_claim(found["specialising"]),
         *table_claims(found["growth"]),
     ]
+    if trial.quick:
+        claims = [replace(claim, cause=claim.cause or _TOO_FEW) for claim in claims]
     groups = market_figure.sweeps(found)
     tables = {name: [row for one in group for row in one.rows()] for name, group in groups.items()}
     panels = [one for group in groups.values() for one in group]
@@ -74,8 +79,8 @@ def filter_claims(gap: Floats) -> list[Claim]:
             "Each cut in the mean total gap is within 10 points of the published one.",
             bool(np.all(np.abs(cut[0] - FILTER_CUTS) <= 0.1)),
             "The paper gives no power, radius or path loss, and the cut depends on them. Channels "
-            "here are strong, so fading changes a rate little: at 24 users even the oracle, which "
-            f"no filter can pass, cuts only {best[0, -1]:.1%}.",
+            "here are strong, so fading changes a rate little: at 24 users even the oracle cuts "
+            f"only {best[0, -1]:.1%}.",
         ),
         Claim(
             "The filter lies between no filter and the oracle",

@@ -85,6 +85,9 @@ class Sweep:
         axes.set_xticks(range(len(ticks)), ticks, rotation=45 * (len("".join(ticks)) > 32))
         axes.set(xlabel=self.along, ylabel=self.quantity, yscale=self.scale)
         axes.set_xlim(-0.4, len(ticks) - 0.6)
+        if self.scale == "log":  # The usual labels need the mathtext that our style turns off.
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.tick_params(which="minor", labelleft=False)
         axes.grid(axis="y")
         columns = 2 if len(self.lines) == 4 else 3
         look: dict[str, Any] = {"columnspacing": 0.8, "handletextpad": 0.2, "frameon": False}

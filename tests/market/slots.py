@@ -1,9 +1,8 @@
 """Random slots and intervals, and plain twins of the kernels."""
 
-import highspy
 import numpy as np
 
-from slice_env.eval.bench.market import Slot, programme
+from slice_env.eval.bench.market import Slot
 from slice_env.games.market import SERVICES, Cell
 from slice_env.games.market.slot import solve_slot
 
@@ -51,24 +50,6 @@ def random_slot(seed, users=None):
 def total_gap(slot, allocation):
     worth = slot.priority * plain_utility(slot.service, slot.mean_rate + slot.rate * allocation)
     return np.bincount(slot.tenant, 1 - worth).clip(0).sum()
-
-
-def least_gap(slot):
-    """HiGHS's optimum. SciPy's wrapper and that heuristic would take most of the time."""
-    cost, whole, most, matrix, low, high = programme(slot)
-    solver, columns = highspy.Highs(), np.arange(len(cost), dtype=np.int32)
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("mip_rel_gap", 0.0)
-    solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)
-    solver.addVars(len(cost), np.zeros(len(cost)), most)
-    solver.changeColsCost(len(cost), columns, cost.astype(float))
-    solver.changeColsIntegrality(len(cost), columns, whole.astype(np.uint8))
-    row, column = np.nonzero(matrix)
-    starts = np.searchsorted(row, np.arange(len(matrix)))
-    solver.addRows(len(matrix), low, high, len(row), starts, column, matrix[row, column])
-    solver.run()
-    assert solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return solver.getInfo().objective_function_value
 
 
 def solved(slot):

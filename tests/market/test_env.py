@@ -114,6 +114,11 @@ def test_the_oracle_beats_two_step_which_beats_static():
     assert scores["oracle"].metrics["regret"] is scores["static"].metrics["regret"] is None
 
 
+def test_planning_for_hundreds_of_users_warns_that_it_is_slow():
+    with pytest.warns(UserWarning, match="1,000 users and 20 slots"):
+        slice_env.load_policy("two-step", make({"users": 1000}), "slice_0")
+
+
 def test_a_lone_oracle_is_scheduled_like_anyone():
     core = next(Match(make(channel_filter=False), ["oracle", "random"]).steps(0))
     outcome = schedule(core.cell(0), core.last_rate[0], *core.info[0, :, 2:4].T)
