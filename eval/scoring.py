@@ -71,7 +71,7 @@ def evaluate(
     played = _play_all(tables, seeds, workers, ray_address, progress or (lambda task, done: None))
     static = None
     if env.core.reward_is_log_rate:
-        static = np.array([episode.reward.mean(axis=0) for episode in played.pop()])
+        static = np.array([episode.reward for episode in played.pop()]).mean(axis=1)
     scored = {
         name: _summarise(table[0], own, static)
         for (name, table), own in zip(matches.items(), played, strict=True)

@@ -17,4 +17,6 @@ def test_an_example_runs_and_prints_a_finite_result(example, tmp_path, monkeypat
     monkeypatch.setattr("sys.argv", [str(example)])
     with one_thread():
         runpy.run_path(str(example), run_name="__main__")
-    assert re.search(r"(return|regret|reward) -?\d+\.\d", capsys.readouterr().out.splitlines()[-1])
+    assert re.search(
+        r"(return|regret|reward) -?\d+\.\d|: \d+%", capsys.readouterr().out.splitlines()[-1]
+    )

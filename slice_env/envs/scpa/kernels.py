@@ -95,17 +95,7 @@ def fill_regret(
                     weight = best_weights(*own, rival[s], RESERVE)
                 else:
                     weight = best_pooled_weights(*own, rival[s], pool_of[env], RESERVE)
-                best = (
-                    _reward_against(
-                        alpha[s],
-                        cell[env, s],
-                        peak_rate[env, s],
-                        priority[env, s],
-                        weight,
-                        rival[s],
-                    )
-                    + log_capacity
-                )
+                best = _reward_against(*own[1:], weight, rival[s]) + log_capacity
                 regret[env, s] = max(best - reward[env, s], 0.0) if users[env, s] else 0.0
 
 
