@@ -14,9 +14,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = tuple[Any, ...]
 """A run of a kernel's arguments. mypy loses count when a call unpacks several typed tuples."""
 
-# What a loop needs to vectorise. Full fast-math would also assume that infinities never occur.
-_VECTORISABLE = {"contract", "reassoc", "nsz", "arcp"}
-
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, with strict IEEE arithmetic.
@@ -28,8 +25,12 @@ def kernel(function: Function) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """A `kernel` whose sums may be reordered, so that its loops use the vector unit."""
-    return _compile(function, fastmath=_VECTORISABLE)
+    """A `kernel` for loops on the vector unit, which may fuse a multiplication and an addition.
+
+    It may not reorder sums. Each caller gets a copy that is optimised anew, so the last bits would
+    depend on which copy a process loaded first. Sum in a loop apart, with `elementary.total_of`.
+    """
+    return _compile(function, fastmath={"contract"})
 
 
 def inline(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""`exp` and `log` in float64, written so that the loops of a kernel vectorise.
+"""`exp`, `log` and a sum in float64, written so that the loops of a kernel vectorise.
 
 The C library's versions are calls, which keep a loop scalar and several times slower. These are
 branch-free series, good to a few units in the last place.
@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from slice_env.compiled import inline
+from slice_env.arrays import Floats
+from slice_env.compiled import inline, kernel
 
 _LN2_HIGH = 0.6931471803691238  # 32 bits of ln 2, so that its whole multiples are exact
 _LN2_LOW = 1.9082149292705877e-10
@@ -50,3 +51,15 @@ def log(x: float) -> float:
     middle = (c[4] + c[5] * s2) + (c[6] + c[7] * s2) * s4
     series = s * (low + (middle + (c[8] + c[9] * s2) * s8) * s8)
     return float(np.int32(twos)) * math.log(2) + series if x > 0.0 else -np.inf
+
+
+@kernel
+def total_of(values: Floats) -> float:
+    """The sum, in a fixed order. Four running sums keep additions from waiting on each other."""
+    a = b = c = d = 0.0
+    for four in range(len(values) // 4):
+        a, b = a + values[4 * four], b + values[4 * four + 1]
+        c, d = c + values[4 * four + 2], d + values[4 * four + 3]
+    for index in range(len(values) & ~3, len(values)):
+        a += values[index]
+    return (a + b) + (c + d)

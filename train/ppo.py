@@ -61,7 +61,7 @@ _BY_GAME: dict[str, dict[str, Any]] = {
         "minibatches": 8,
         "openness_bonus": 0.002,
     },
-    "congestion": {"worlds": 2, "horizon": 2, "noise": 0.1},
+    "congestion": {"worlds": 12, "group": 2, "horizon": 1, "minibatches": 6, "noise": 0.2},
 }
 
 

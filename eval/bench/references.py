@@ -22,13 +22,16 @@ def plain_powers(
         nearer = np.linalg.norm(other_m, axis=2) < np.linalg.norm(offset_m, axis=2)
         offset_m = np.where(nearer[..., None], other_m, offset_m)
     east, north = offset_m[..., 0], offset_m[..., 1]
-    distance_m = np.maximum(np.hypot(east, north), 10.0)
-    loss_db = 36.7 * np.log10(distance_m) + 22.7 + 26 * np.log10(radio.frequency_ghz) - shadowing_db
-    off_deg = np.degrees(np.arctan2(east, north))[:, layout.site] - layout.azimuth_deg
-    pattern_db = np.minimum(12 * (((off_deg + 180) % 360 - 180) / 70) ** 2, 20)
-    pattern_db[:, np.isnan(layout.azimuth_deg)] = 0
+    square_m2 = np.maximum(east * east + north * north, 10.0**2)
+    loss_db = 36.7 / 2 * np.log10(square_m2) + 22.7 + 26 * np.log10(radio.frequency_ghz)
+    off_deg = np.degrees(np.arctan2(east, north)).take(layout.site, axis=1) - layout.azimuth_deg
+    off_deg -= 360 * np.rint(off_deg / 360)
+    level_db = np.maximum(-12 / 70**2 * off_deg**2, -20)
+    level_db[:, np.isnan(layout.azimuth_deg)] = 0
     sent_dbm = np.nan_to_num(layout.power_dbm, nan=radio.power_dbm) + radio.antenna_gain_dbi
-    return 10 ** ((sent_dbm - radio.noise_dbm - pattern_db - loss_db[:, layout.site]) / 10)
+    level_db += sent_dbm - radio.noise_dbm
+    level_db += (shadowing_db - loss_db).take(layout.site, axis=1)
+    return np.exp(level_db * (np.log(10) / 10))
 
 
 def plain_frame(

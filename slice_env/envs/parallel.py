@@ -76,7 +76,7 @@ class ParallelSlicesEnv(ParallelEnv):
         finished = core.finished
         if finished:
             self.agents = []
-        rewards = dict(zip(agents, core.reward[0].tolist(), strict=True))
+        rewards = dict(zip(agents, core.reward.tolist()[0], strict=True))
         terminations, truncations = dict.fromkeys(agents, False), dict.fromkeys(agents, finished)
         return observations, rewards, terminations, truncations, infos
 

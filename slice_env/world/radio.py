@@ -38,6 +38,7 @@ class Radio:
         self._neighbourhoods = plan_neighbourhoods(layout, sites, cells, settings.shadowing_db)
         field = shadowing_field() * float32(settings.shadowing_db * LEVELS_PER_DB)
         squares_per_m = SQUARES_PER_DISTANCE / settings.shadowing_distance_m
+        self._blocks: dict[int, Records] = {}
         self._arguments = (
             *(sites, cells, layout.images_m, field, squares_per_m),
             *self._neighbourhoods,
@@ -46,7 +47,9 @@ class Radio:
         )
 
     def measure(self, keys: Keys, first: int, last: int) -> None:
-        _measure(keys, first, last, np.zeros(1, BLOCK), *self._arguments)
+        if first not in self._blocks:  # Each thread needs its own.
+            self._blocks[first] = np.zeros(1, BLOCK)
+        _measure(keys, first, last, self._blocks[first], *self._arguments)
 
 
 @kernel

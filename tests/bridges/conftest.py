@@ -16,6 +16,7 @@ os.environ |= {
     "RAY_ENABLE_AUTO_CONNECT": "0",  # No call starts an instance of its own accord.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Loopback only, on Linux too.
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_worker_niceness": "0",  # or the other tests starve its workers
 }
 
 HEAD = """

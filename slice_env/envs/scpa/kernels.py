@@ -9,7 +9,7 @@ import numpy as np
 
 from slice_env.arrays import Flags, Floats, Ints, Singles
 from slice_env.compiled import kernel, vector_kernel
-from slice_env.elementary import exp
+from slice_env.elementary import exp, total_of
 from slice_env.envs.scpa.encoding import exponent_of
 from slice_env.games.pools.budgets import best_pooled_weights, spend_by_pool
 from slice_env.games.scpa.allocation import (
@@ -182,10 +182,9 @@ def shared_capacity(share: Floats, isolated: Flags) -> float:
 
 @vector_kernel
 def _weigh(action: Singles, priority: Floats, share: float, weight: Floats) -> None:
-    total = 0.0
     for slot in range(len(weight)):
         weight[slot] = priority[slot] * exp(exponent_of(np.float64(action[slot])))
-        total += weight[slot]
+    total = total_of(weight)
     scale = share / total if total > 0 else 0.0
     for slot in range(len(weight)):
         weight[slot] *= scale
@@ -219,7 +218,7 @@ def rivals_of_all(bid: Floats, isolated: Flags, rival: Floats) -> None:
     rival_loads(contesting, rival)
 
 
-@vector_kernel
+@kernel
 def _count_and_mark(priority: Floats, rate: Floats) -> tuple[int, float]:
     """The number of users and the sum of their rates. Empty slots get the rate NaN."""
     users, total = 0, 0.0

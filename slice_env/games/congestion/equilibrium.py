@@ -10,6 +10,7 @@ import numpy as np
 
 from slice_env.arrays import Floats
 from slice_env.compiled import kernel, vector_kernel
+from slice_env.elementary import total_of
 from slice_env.games.congestion.cluster import Cluster, Solution, solution
 from slice_env.games.congestion.dynamics import MAX_ROUNDS, check_limits, take_turns
 
@@ -55,21 +56,13 @@ def _estimate(
     users, steps = _newton(wanted[:active], capacity, charge[:active], max_steps)
     row = 0
     for index in range(len(demand)):
-        found = demand[index] > 0 and _total(users[row]) > 0
+        found = demand[index] > 0 and total_of(users[row]) > 0
         shape = users[row] if found else capacity
-        scale = demand[index] / _total(shape)
+        scale = demand[index] / total_of(shape)
         for cell in range(len(price)):
             allocation[index, cell] = shape[cell] * scale
         row += demand[index] > 0
     return steps
-
-
-@vector_kernel
-def _total(values: Floats) -> float:
-    total = 0.0
-    for index in range(len(values)):
-        total += values[index]
-    return total
 
 
 @kernel
@@ -112,7 +105,7 @@ def _dot(left: Floats, right: Floats) -> float:
 @kernel
 def _first_levels(demand: Floats, capacity: Floats, charge: Floats) -> Floats:
     """The levels at which demand would be met if every slice used every cell."""
-    everyone, room, level = _total(demand), _total(capacity), np.empty(len(demand))
+    everyone, room, level = total_of(demand), total_of(capacity), np.empty(len(demand))
     for index in range(len(demand)):
         level[index] = (everyone + demand[index] + _dot(capacity, charge[index])) / room
     return level
@@ -148,12 +141,10 @@ def _place(
                 load[cell], rising = total[cell] / count[cell], True
     error = 0.0
     for index in range(slices):
-        placed = 0.0
         for cell in range(cells):
             wish = capacity[cell] * (level[index] - charge[index, cell])
             users[index, cell] = max(0.0, wish - load[cell])
-            placed += users[index, cell]
-        missing[index] = demand[index] - placed
+        missing[index] = demand[index] - total_of(users[index])
         error = max(error, abs(missing[index]) / demand[index])
     return error
 

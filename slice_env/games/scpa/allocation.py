@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
 from slice_env.compiled import inline, kernel, vector_kernel
-from slice_env.elementary import exp, log
+from slice_env.elementary import exp, log, total_of
 from slice_env.games.scpa.market import Market, amounts
 
 
@@ -74,11 +74,11 @@ def rival_loads(bid: Floats, rival: Floats) -> None:
 @vector_kernel
 def log_equivalent_rate(rate: Floats, priority: Floats, alpha: float) -> float:
     """log (Σ φ r^(1-α))^(1/(1-α)), or Σ φ log r at α = 1, for priorities φ that sum to 1 or 0."""
-    power, total = 1.0 - alpha, 0.0
+    power, total, term = 1.0 - alpha, 0.0, np.empty(len(rate))
     if power == 0:
         for user in range(len(rate)):
-            total += priority[user] * log(rate[user]) if priority[user] > 0 else 0.0
-        return total
+            term[user] = priority[user] * log(rate[user] if priority[user] > 0 else 1.0)
+        return total_of(term)
     if abs(power) < 0.02:  # the sum is so near 1 that only its distance from 1 keeps the digits
         for user in range(len(rate)):
             if priority[user] > 0:
@@ -95,8 +95,10 @@ def log_equivalent_rate(rate: Floats, priority: Floats, alpha: float) -> float:
         return -np.inf
     unit = log(abs(extreme))
     for user in range(len(rate)):
-        total += priority[user] * exp(min(power * (log(rate[user]) - unit), 0.0))
-    return unit + log(total) / power
+        term[user] = power * (log(rate[user]) - unit)
+    for user in range(len(rate)):
+        term[user] = priority[user] * exp(min(term[user], 0.0))
+    return unit + log(total_of(term)) / power
 
 
 @inline

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
 from slice_env.compiled import inline, kernel, vector_kernel
-from slice_env.elementary import exp, log
+from slice_env.elementary import exp, log, total_of
 from slice_env.errors import InputError
 
 RESERVE = 1e-11
@@ -124,7 +124,7 @@ def best_bids(
 ) -> None:
     """Replace `bid` with the best total weight at each cell. Old bids above 0 seed the search."""
     least = reserve * share / max(len(bid), 1)
-    work = np.empty((4, len(bid)))
+    work = np.empty((5, len(bid)))
     contested = alone = 0
     for cell in range(len(bid)):
         if log_value[cell] > -np.inf and rival[cell] > 0:
@@ -133,10 +133,10 @@ def best_bids(
             contested += 1
         elif log_value[cell] > -np.inf:
             alone += 1
-    found, slope = work[2, :contested], work[3, :contested]
+    found, slope, term = work[2, :contested], work[3, :contested], work[4, :contested]
     if contested:
         budget = share - alone * least
-        _search(budget, alpha, least, work[0, :contested], work[1, :contested], found, slope)
+        _search(budget, alpha, least, work[0, :contested], work[1, :contested], found, slope, term)
     contested_so_far = 0
     for cell in range(len(bid)):
         if log_value[cell] == -np.inf:
@@ -166,23 +166,23 @@ def _search(
     rival: Floats,
     bid: Floats,
     slope: Floats,
+    term: Floats,
 ) -> None:
-    """Spend `budget` on contested cells. `value` and `rival` are used up as scratch space."""
+    """Spend `budget` on contested cells. All arrays but `bid` are used up as scratch space."""
     cells, y = len(bid), bid
-    price = mass = 0.0
     for cell in range(cells):
         start, log_rival = bid[cell], log(rival[cell])
         rival[cell], value[cell] = log_rival, alpha * value[cell] - log_rival
         y[cell] = log(start) - log_rival
         worth, steepness = _worth(y[cell], alpha)
-        price += start / steepness * (worth + value[cell])
-        mass += start / steepness
-    price /= mass  # log λ, begun at the mean worth of the seed
+        slope[cell] = start / steepness
+        term[cell] = slope[cell] * (worth + value[cell])
+    price = total_of(term) / total_of(slope)  # log λ, begun at the mean worth of the seed
 
     too_low, too_high = -np.inf, np.inf
     for _ in range(200):
-        _meet_price(price, alpha, value, y, slope)
-        spent, give = _spending(least, rival, y, slope)
+        _meet_price(price, alpha, value, y, slope, term)
+        spent, give = _spending(least, rival, y, slope, term)
         excess = log(spent / budget)
         if excess > 0:
             too_low = price
@@ -197,35 +197,38 @@ def _search(
         if abs(excess) < 1e-6:  # the step just taken leaves the square of that
             break
 
-    spent = 0.0
     for cell in range(cells):
         bid[cell] = max(exp(rival[cell] + y[cell]), least)
-        spent += bid[cell]
+    scale = budget / total_of(bid)
     for cell in range(cells):
-        bid[cell] *= budget / spent
+        bid[cell] *= scale
 
 
 @vector_kernel
-def _meet_price(price: float, alpha: float, value: Floats, y: Floats, slope: Floats) -> None:
+def _meet_price(
+    price: float, alpha: float, value: Floats, y: Floats, slope: Floats, term: Floats
+) -> None:
     """Move each y to where a unit of weight is worth `price`, and note the slope there."""
     for _ in range(60):
-        moved = 0.0
         for cell in range(len(y)):
             worth, steepness = _worth(y[cell], alpha)
             step = (worth + value[cell] - price) / steepness
             y[cell] += step
             slope[cell] = steepness
-            moved += step * step
-        if moved < 1e-10:
+            term[cell] = step * step
+        if total_of(term) < 1e-10:
             return
 
 
 @vector_kernel
-def _spending(least: float, log_rival: Floats, y: Floats, slope: Floats) -> tuple[float, float]:
+def _spending(
+    least: float, log_rival: Floats, y: Floats, slope: Floats, term: Floats
+) -> tuple[float, float]:
     """The sum of the bids, and how fast it falls as log λ rises."""
     spent = give = 0.0
     for cell in range(len(y)):
-        bid = exp(min(log_rival[cell] + y[cell], 600.0))
-        spent += max(bid, least)
-        give += bid / slope[cell] if bid > least else 0.0
+        term[cell] = exp(min(log_rival[cell] + y[cell], 600.0))
+    for cell in range(len(y)):
+        spent += max(term[cell], least)
+        give += term[cell] / slope[cell] if term[cell] > least else 0.0
     return spent, give
