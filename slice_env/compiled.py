@@ -9,6 +9,8 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
+from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = tuple[Any, ...]
@@ -44,12 +46,32 @@ def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
+    _ignore_literals(compiled)
     # With no writable folder for the cache, the kernel compiles anew in each process.
     with contextlib.suppress(RuntimeError, AttributeError):
         compiled.enable_caching()
         # Numba watches only the kernel's own file, and would keep stale copies of its callees.
         compiled._cache._cache_file._source_stamp = _source_stamp(function.__module__)
+        _load_without_the_compiler(compiled._cache)
     return cast(Function, compiled)
+
+
+def _ignore_literals(compiled: Any) -> None:
+    """Numba would compile a helper anew for each constant that a kernel passes to it."""
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Before it reads its cache, Numba imports all that compiling needs, a third of our start."""
+    load, guard = cache._load_overload, cache._guard_against_spurious_io_errors
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with guard():
+            return load(signature, context)
+
+    cache.load_overload = load_overload
 
 
 @cache

@@ -9,10 +9,12 @@ from functools import partial
 from slice_env.eval.bench.timing import Row, run_python, seconds_each
 
 _FIRST_STEP = """
+import os
 import slice_env
 env = slice_env.parallel_env("scpa")
 env.reset(seed=0)
 env.step({agent: env.action_space(agent).sample() for agent in env.agents})
+os._exit(0)  # Tearing the interpreter down is no part of starting.
 """
 _HELP = "from slice_env.cli import main; main(['--help'])"
 

@@ -6,7 +6,7 @@ survive a `fork`, and would fight with torch's.
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -31,7 +31,8 @@ def share_out(work: Callable[..., None], envs: int, threads: int, *arguments: An
     try:
         work(0, ends[1], *arguments)
     finally:
-        wait(others)
+        for other in others:
+            other.exception()  # waits, without raising
     for other in others:
         other.result()
 
