@@ -19,7 +19,8 @@ _COPIES = 64
 def rows() -> Iterator[Row]:
     urban = load_scenario("urban")
     works = stepper(urban), _vector_stepper(urban, 1), _vector_stepper(urban, 2), _framer(urban)
-    single, one_thread, two_threads, frame = seconds_each(*works, rounds=15, span_s=0.1)
+    # A turn is long enough for a whole episode of the vector, so that every turn has a reset.
+    single, one_thread, two_threads, frame = seconds_each(*works, rounds=11, span_s=0.5)
     yield Row("an urban step through PettingZoo", _FRAME, single, frame, "faster", 8)
     work, each = f"{_COPIES} urban copies on 2 threads, per copy", two_threads / _COPIES
     yield Row(work, _FRAME, each, frame, "faster", 30)

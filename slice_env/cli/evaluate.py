@@ -11,7 +11,7 @@ from slice_env.cli.terminal import complain, print_json, print_table, progress_b
 if TYPE_CHECKING:
     from slice_env.eval.results import Results
 
-_POLICY = "A baseline, a run folder or module:factory. Repeat it for more. [default: all baselines]"
+_POLICY = "A baseline, pretrained, a run folder or module:factory; repeatable. [default: baselines]"
 
 
 def evaluate(
