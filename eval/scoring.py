@@ -65,13 +65,14 @@ def evaluate(
 
         exploiter = Exploiter(env, named, opponents, exploit_steps, exploit_minutes)
 
-    tables = list(matches.values())
-    if env.core.reward_is_log_rate:
+    tables, alike = list(matches.values()), list(named.values()) if opponents is None else []
+    if env.core.reward_is_log_rate and "static" not in alike:
         tables.append([Match(env, ["static"] * len(env.possible_agents))])
     played = _play_all(tables, seeds, workers, ray_address, progress or (lambda task, done: None))
     static = None
     if env.core.reward_is_log_rate:
-        static = np.array([episode.reward for episode in played.pop()]).mean(axis=1)
+        reference = played[alike.index("static")] if "static" in alike else played.pop()
+        static = np.array([episode.reward for episode in reference]).mean(axis=1)
     scored = {
         name: _summarise(table[0], own, static)
         for (name, table), own in zip(matches.items(), played, strict=True)
