@@ -3,7 +3,7 @@
 import numpy as np
 
 from slice_env.arrays import Flags, Ints, Singles
-from slice_env.baselines.common import Baseline, Random, Zeros
+from slice_env.baselines.common import Baseline, Isolated, Random, Zeros
 from slice_env.envs.association.associator import Associator
 from slice_env.envs.parallel import ParallelSlicesEnv
 
@@ -66,12 +66,8 @@ class Strongest(Zeros):
     """Serves each user from its strongest cell."""
 
 
-class Static(Strongest):
+class Static(Isolated, Strongest):
     """Owns its share of every cell, used or not, and serves each user from its strongest."""
-
-    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
-        super().__init__(env, agent)
-        self.core.isolated[self.index] = True
 
 
 class StaticGreedy(Greedy, Static):

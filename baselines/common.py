@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Singles
+from slice_env.arrays import Floats, Ints, Singles
 from slice_env.envs.parallel import ParallelSlicesEnv
 
 
@@ -22,9 +22,32 @@ class Baseline:
         """Most baselines remember nothing."""
 
 
+class Observing(Baseline):
+    """Acts on the rows of its users, in a game whose users are at cells."""
+
+    def read(self, observation: Singles) -> tuple[dict[str, Floats], Ints]:
+        """The observation by name, and the cell of each slot."""
+        seen = self.core.layout.unpack(np.asarray(observation, float))
+        return seen, np.rint(seen["cell"] * self.core.cells).astype(np.int64)
+
+    def rival_load(self, seen: dict[str, Floats], cell: Ints) -> Floats:
+        """(cells,): the rivals' load where the slice has users, and 0 elsewhere."""
+        present, rival = seen["active"] > 0, np.zeros(self.core.cells)
+        rival[cell[present]] = seen["rival_load"][present] / self.core.cells
+        return rival
+
+
 class Zeros(Baseline):
     def act(self, observation: Singles) -> np.ndarray:
         return np.zeros(self.core.action_space.shape, self.core.action_space.dtype)
+
+
+class Isolated(Baseline):
+    """Owns its share of every cell, used or not, and so leaves the mechanism."""
+
+    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
+        super().__init__(env, agent)
+        self.core.isolated[self.index] = True
 
 
 class Random(Baseline):

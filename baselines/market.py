@@ -3,7 +3,7 @@
 import warnings
 
 from slice_env.arrays import Singles
-from slice_env.baselines.common import Baseline, Random
+from slice_env.baselines.common import Baseline, Isolated, Random
 from slice_env.envs.market.core import to_action
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.games.market import update_terms
@@ -51,12 +51,8 @@ class Oracle(_Planning):
         return to_action(plan.share[self.index], plan.deviation[self.index])
 
 
-class Static(Baseline):
+class Static(Isolated):
     """Owns its share of every slot, whatever the others ask for."""
-
-    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
-        super().__init__(env, agent)
-        self.core.isolated[self.index] = True
 
     def act(self, observation: Singles) -> Singles:
         return to_action(self.core.share[self.index], 0.0)

@@ -6,13 +6,12 @@ from functools import partial
 import numpy as np
 
 from slice_env.arrays import Flags, Floats, Ints, Singles
-from slice_env.baselines.common import Baseline, Random, Zeros
-from slice_env.envs.core import whole
+from slice_env.baselines.common import Observing, Random, Zeros
+from slice_env.checks import checked, episode_seeds
 from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
-from slice_env.envs.policy import PolicyLike, load_policy
+from slice_env.envs.policy import PolicyLike, load_policy, play_episode
 from slice_env.errors import InputError
 from slice_env.games import nes
-from slice_env.games.checks import checked
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import suggest
 
@@ -21,7 +20,7 @@ __all__ = ["BASELINES", "AdmitAll", "Lac", "Static", "Wac", "tune_guard"]
 _GUARDS = 100  # tuning tries the guards 0, 0.01, ... 1
 
 
-class _Guarded(Baseline):
+class _Guarded(Observing):
     """Commits the part `guard` of its share to guarantees: by default, what the scenario says."""
 
     name: str
@@ -35,10 +34,9 @@ class _Guarded(Baseline):
         raise NotImplementedError
 
     def act(self, observation: Singles) -> Singles:
-        seen = self.core.layout.unpack(np.asarray(observation, float))
+        seen, cell = self.read(observation)
         if not np.any(seen["fresh"] * seen["need"]):
             return np.zeros(self.core.slots, np.float32)
-        cell = np.rint(seen["cell"] * self.core.cells).astype(np.int64)
         return self.admit(seen, cell).astype(np.float32) - 1
 
 
@@ -57,8 +55,7 @@ class Lac(_Guarded):
     name = "lac"
 
     def admit(self, seen: dict[str, Floats], cell: Ints) -> Flags:
-        present, rival = seen["active"] > 0, np.zeros(self.core.cells)
-        rival[cell[present]] = seen["rival_load"][present] / self.core.cells
+        rival = self.rival_load(seen, cell)
         need = seen["need"] / self.core.mechanism.capacity[self.index]
         return nes.lac(self.share, cell, need, seen["fresh"], rival, guard=self.guard)
 
@@ -99,7 +96,7 @@ def tune_guard(
     if baseline not in _GUARDED:
         raise InputError(f"{baseline!r} has no guard band. {suggest(str(baseline), _GUARDED)}")
     limit = float(checked("dropping", dropping, (), high=1))
-    seeds = range(whole("seed", seed, least=0), seed + whole("episodes", episodes, least=2))
+    seeds = episode_seeds(seed, episodes, least=2)
 
     def holds(step: int) -> bool:
         tuned = partial(_GUARDED[baseline], guard=step / _GUARDS)
@@ -118,17 +115,13 @@ def _most_dropping(
     env: ParallelSlicesEnv, tuned: PolicyLike, others: Mapping[str, PolicyLike], seeds: range
 ) -> float:
     lineup = dict.fromkeys(env.possible_agents, tuned) | dict(others)
-    policies = {agent: load_policy(policy, env, agent) for agent, policy in lineup.items()}
+    policies = [load_policy(policy, env, agent) for agent, policy in lineup.items()]
     counted, totals = [agent not in others for agent in env.possible_agents], []
     if not any(counted):
         raise InputError("others names every slice. Leave out those whose guard is to be tuned.")
     for seed in seeds:
-        seen, _ = env.reset(seed)
-        for policy in policies.values():
-            policy.reset()
-        while env.agents:
-            seen = env.step({agent: policies[agent].act(seen[agent]) for agent in env.agents})[0]
-        totals.append(np.array(env.core.tallies(0)["dropping"])[:, counted].sum(axis=1))
+        *_, core = play_episode(env, policies, seed)
+        totals.append(np.array(core.tallies(0)["dropping"])[:, counted].sum(axis=1))
     dropped, admitted = np.transpose(totals)
     count = max(admitted.sum(), 1.0)
     mean = dropped.sum() / count

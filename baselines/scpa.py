@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from slice_env.arrays import Floats, Ints, Singles
-from slice_env.baselines.common import Baseline, Random, Zeros
+from slice_env.arrays import Floats, Singles
+from slice_env.baselines.common import Baseline, Isolated, Observing, Random, Zeros
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.envs.scpa.encoding import ACTION_RESERVE, to_action
 from slice_env.games import scpa
@@ -50,20 +50,12 @@ class SocialOptimum(_Solved):
         return scpa.social_optimum(market, reserve=ACTION_RESERVE)
 
 
-class _Observing(Baseline):
-    def read(self, observation: Singles) -> tuple[dict[str, Floats], Ints]:
-        """The observation by name, and the cell of each slot."""
-        seen = self.core.layout.unpack(np.asarray(observation, float))
-        return seen, np.rint(seen["cell"] * self.core.cells).astype(np.int64)
-
-
-class BestResponse(_Observing):
+class BestResponse(Observing):
     """Answers the loads of the step before, exactly."""
 
     def act(self, observation: Singles) -> Singles:
         seen, cell = self.read(observation)
-        present, rival = seen["active"] > 0, np.zeros(self.core.cells)
-        rival[cell[present]] = seen["rival_load"][present] / self.core.cells
+        rival = self.rival_load(seen, cell)
         priority, pool_of = seen["priority"].copy(), self.core.pool_of
         own = float(seen["share"]), float(seen["alpha"]), cell, seen["peak_rate"].copy(), priority
         if pool_of is None:
@@ -87,12 +79,8 @@ class Gllg(Priority):
         self.core.associate_by("gllg", [self.index])
 
 
-class Static(_Observing):
+class Static(Isolated, Observing):
     """Owns its share of every cell, used or not, and splits it best among its users there."""
-
-    def __init__(self, env: ParallelSlicesEnv, agent: str) -> None:
-        super().__init__(env, agent)
-        self.core.isolated[self.index] = True
 
     def act(self, observation: Singles) -> Singles:
         seen, cell = self.read(observation)

@@ -1,6 +1,5 @@
 """Comparing methods that were each trained several times, alone and against one another."""
 
-import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -12,17 +11,17 @@ import numpy as np
 
 from slice_env.agents.checkpoint import CHECKPOINT_FILE
 from slice_env.arrays import Floats
-from slice_env.envs.core import whole
+from slice_env.checks import episode_seeds
 from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
 from slice_env.envs.policy import PolicyLike
 from slice_env.errors import InputError
 from slice_env.eval.match import Match
-from slice_env.eval.scoring import Progress
 from slice_env.eval.statistics import Interval, interquartile_interval
+from slice_env.progress import Progress
 from slice_env.registry import baselines_of
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import Settings
-from slice_env.storage import check_folder, provenance, write_whole
+from slice_env.storage import check_folder, provenance, write_stored, write_whole
 from slice_env.workers import Workers
 
 __all__ = ["Comparison", "Method", "compare"]
@@ -72,7 +71,7 @@ def compare(
 
     A method is a policy, a list of policies that are its runs, or a folder of run folders.
     """
-    seeds = range(whole("seed", seed, least=0), seed + whole("episodes", episodes, least=1))
+    seeds = episode_seeds(seed, episodes)
     if not isinstance(methods, Mapping) or not methods:
         raise InputError("Give the methods to compare as a dict, from names to policies.")
     if out is not None:
@@ -161,7 +160,6 @@ def _seated_return(pairings: list[list[Match]], scores: dict[Match, Floats]) -> 
 def _save(comparison: Comparison, out: Path) -> None:
     from slice_env.eval.report.cross_play import cross_play_png
 
-    stored = json.dumps(comparison.model_dump(mode="json"), indent=1) + "\n"
-    write_whole(out / COMPARISON_FILE, stored)
+    write_stored(out / COMPARISON_FILE, comparison.model_dump(mode="json"))
     table = {name: method.against for name, method in comparison.methods.items()}
     write_whole(out / CROSS_PLAY_FILE, cross_play_png(table))

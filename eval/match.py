@@ -10,7 +10,7 @@ import numpy as np
 from slice_env.arrays import Floats
 from slice_env.envs.core import Core, Tally
 from slice_env.envs.parallel import ParallelSlicesEnv
-from slice_env.envs.policy import PolicyLike, load_policy
+from slice_env.envs.policy import PolicyLike, load_policy, play_episode
 
 _RATES_KEPT = 20_000  # per slice and episode
 
@@ -49,14 +49,7 @@ class Match:
             if self._used and not _is_ours(self.policies[seat]):
                 self.policies[seat] = load_policy(factory, self.env, agent)
         self._used = True
-        observations, _ = self.env.reset(seed)
-        for policy in self.policies:
-            policy.reset()
-        while self.env.agents:
-            seats = zip(self.env.agents, self.policies, strict=True)
-            actions = {agent: policy.act(observations[agent]) for agent, policy in seats}
-            observations = self.env.step(actions)[0]
-            yield self.env.core
+        yield from play_episode(self.env, self.policies, seed)
 
     def play(self, seed: int) -> Episode:
         rewards, regrets, rates, stride = [], [], [], 1

@@ -1,13 +1,12 @@
 """What scoring finds, as it is stored in `results.json`."""
 
-import json
 import os
 from pathlib import Path
 from typing import Any, Self
 
 from slice_env.eval.statistics import Interval
 from slice_env.settings import Settings
-from slice_env.storage import read_stored, write_whole
+from slice_env.storage import read_stored, write_stored
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.json"
@@ -46,7 +45,7 @@ class Results(Settings):
         return {"policies": {name: policy["metrics"] for name, policy in dumped.items()}}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_whole(Path(path), json.dumps(self.model_dump(mode="json"), indent=1) + "\n")
+        write_stored(Path(path), self.model_dump(mode="json"))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

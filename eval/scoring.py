@@ -9,21 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from slice_env.arrays import Floats
-from slice_env.envs.core import whole
+from slice_env.checks import episode_seeds
 from slice_env.envs.parallel import parallel_env
 from slice_env.envs.policy import PolicyLike
 from slice_env.errors import InputError
 from slice_env.eval.match import Episode, Match, seatings
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
 from slice_env.eval.statistics import Interval, bootstrap
+from slice_env.progress import Progress, silent
 from slice_env.registry import baselines_of
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.storage import check_folder, provenance
 from slice_env.workers import Workers
 
 REPORT_FILE = "report.html"
-Progress = Callable[[str, float], None]
-"""Is told what is being done, and the part of it that is done."""
 
 
 def evaluate(
@@ -52,7 +51,7 @@ def evaluate(
     With `exploit_steps` or `exploit_minutes`, a responder is trained for that long against each
     policy, and what it gains is the metric `exploitability`.
     """
-    seeds = range(whole("seed", seed, least=0), seed + whole("episodes", episodes, least=1))
+    seeds = episode_seeds(seed, episodes)
     if out is not None:
         check_folder(Path(out), overwrite)
     env = parallel_env(game, scenario, regret=True)
@@ -68,7 +67,7 @@ def evaluate(
     tables, alike = list(matches.values()), list(named.values()) if opponents is None else []
     if env.core.reward_is_log_rate and "static" not in alike:
         tables.append([Match(env, ["static"] * len(env.possible_agents))])
-    played = _play_all(tables, seeds, workers, ray_address, progress or (lambda task, done: None))
+    played = _play_all(tables, seeds, workers, ray_address, progress or silent)
     static = None
     if env.core.reward_is_log_rate:
         reference = played[alike.index("static")] if "static" in alike else played.pop()
@@ -163,13 +162,13 @@ def _own_seats(played: list[Episode], slices: int) -> Episode:
 
 
 def _summarise(match: Match, played: list[Episode], static: Floats | None) -> PolicyResult:
-    core, policy, each = match.env.core, match.policies[0], np.ones(len(played))
+    core, policy = match.env.core, match.policies[0]
     reward = np.array([episode.reward for episode in played])
     regret = np.array([episode.regret for episode in played]).mean(axis=2)
     metrics = {
-        "return": bootstrap(reward.sum(axis=1).mean(axis=1), each),
-        "regret": bootstrap(regret.mean(axis=1), each),
-        "final_regret": bootstrap(regret[:, -1], each),
+        "return": bootstrap(reward.sum(axis=1).mean(axis=1)),
+        "regret": bootstrap(regret.mean(axis=1)),
+        "final_regret": bootstrap(regret[:, -1]),
         "gain_over_static": None,
     }
     if static is not None:
@@ -192,5 +191,5 @@ def _summarise(match: Match, played: list[Episode], static: Floats | None) -> Po
 
 def _gain(difference: Floats) -> Interval | None:
     """The extra capacity that static slicing would need, from each episode's lead in reward."""
-    lead = bootstrap(difference, np.ones(len(difference)))
+    lead = bootstrap(difference)
     return lead and Interval(**{key: np.expm1(value) for key, value in lead})

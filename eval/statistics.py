@@ -1,5 +1,7 @@
 """Means with bootstrap intervals."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from slice_env.arrays import Floats
@@ -16,11 +18,13 @@ class Interval(Settings):
     high: float
 
 
-def bootstrap(total: Floats, count: Floats) -> Interval | None:
+def bootstrap(total: Floats, count: Floats | None = None) -> Interval | None:
     """Σ total / Σ count over episodes, with the percentile interval from resampling episodes.
 
-    It is None if nothing was counted or a total is unknown. The resamples are always the same.
+    Each episode counts 1 by default. It is None if nothing was counted or a total is unknown. The
+    resamples are always the same.
     """
+    count = np.ones(len(total)) if count is None else count
     if not (count.sum() > 0 and np.isfinite(total).all()):
         return None
     generator, episodes = np.random.default_rng(0), len(total)
@@ -31,8 +35,24 @@ def bootstrap(total: Floats, count: Floats) -> Interval | None:
     )
     sums = np.concatenate([both[pick].sum(axis=1) for pick in picks])[:_RESAMPLES]
     sums = sums[sums[:, 1] > 0]
-    mean, (low, high) = total.sum() / count.sum(), np.quantile(np.divide(*sums.T), [0.025, 0.975])
-    return Interval(mean=mean, low=min(low, mean), high=max(high, mean))
+    return interval(_around(total.sum() / count.sum(), np.divide(*sums.T)))
+
+
+def estimate(samples: Floats, of_means: Callable[[Floats], Floats] = np.asarray) -> Floats:
+    """A function of the means over the first axis, and the ends of its 95% bootstrap interval.
+
+    They come on a new first axis. `of_means` must leave its own first axis alone.
+    """
+    count = len(samples)
+    times = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+    mean = of_means(samples.mean(axis=0)[None])[0]
+    return _around(mean, of_means(np.tensordot(times / count, samples, 1)))
+
+
+def interval(estimated: Floats) -> Interval:
+    """From a mean, a low end and a high end."""
+    mean, low, high = estimated
+    return Interval(mean=mean, low=low, high=high)
 
 
 def interquartile_mean(values: Floats) -> float:
@@ -54,5 +74,10 @@ def interquartile_interval(scores: Floats) -> Interval | None:
     means = [
         interquartile_mean(scores[own][:, met]) for own, met in zip(runs, episodes, strict=True)
     ]
-    low, high = np.quantile(means, [0.025, 0.975])
-    return Interval(mean=mean, low=min(low, mean), high=max(high, mean))
+    return interval(_around(mean, np.array(means)))
+
+
+def _around(mean: Floats | float, resampled: Floats) -> Floats:
+    """`mean`, and the ends of the middle 95% of `resampled`, widened to hold it."""
+    low, high = np.quantile(resampled, [0.025, 0.975], axis=0)
+    return np.array([mean, np.minimum(low, mean), np.maximum(high, mean)])

@@ -38,6 +38,11 @@ def write_whole(path: Path, content: bytes | str) -> None:
     partial.replace(path)
 
 
+def write_stored(path: Path, content: dict[str, Any]) -> None:
+    """Write a JSON file of ours, whose `content` has its format version."""
+    write_whole(path, json.dumps(content, indent=1) + "\n")
+
+
 def read_stored(path: Path, version: int) -> dict[str, Any]:
     """The content of a JSON file of ours, which must be in the format `version`."""
     try:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from slice_env.envs.core import whole
+from slice_env.checks import whole
 from slice_env.errors import InputError
 
 

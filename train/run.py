@@ -4,7 +4,7 @@ import os
 import pkgutil
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,8 +18,9 @@ from slice_env.agents.checkpoint import (
     load_checkpoint,
     save_checkpoint,
 )
-from slice_env.envs.core import whole
+from slice_env.checks import whole
 from slice_env.errors import InputError
+from slice_env.progress import Progress, silent
 from slice_env.registry import find_game
 from slice_env.scenario import Scenario, load_scenario
 from slice_env.scenario.loading import ScenarioLike
@@ -53,7 +54,7 @@ def train(
     settings: Mapping[str, Any] | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Checkpoint:
     """Train a policy into the run folder `out`, for a total of `steps` or of `minutes`.
 
@@ -83,7 +84,7 @@ def train(
     with one_thread(), torch.random.fork_rng():
         learner, start = _resumed(folder, asked) if found else _begun(asked)
         with closing(Curve(start.learning_curve, folder)) as curve:
-            return _loop(learner, start, budget, curve, folder, progress or (lambda *_: None))
+            return _loop(learner, start, budget, curve, folder, progress or silent)
 
 
 def _begun(asked: Mapping[str, Any]) -> tuple["Learner", Checkpoint]:
@@ -136,7 +137,7 @@ def _loop(
     budget: Budget,
     curve: Curve,
     folder: Path,
-    progress: Callable[[str, float], None],
+    progress: Progress,
 ) -> Checkpoint:
     import torch
 

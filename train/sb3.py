@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from slice_env.arrays import Flags, Singles
-from slice_env.envs.core import whole
+from slice_env.checks import whole
 from slice_env.envs.vector import vector_env
 from slice_env.errors import InputError
 from slice_env.scenario.loading import ScenarioLike

@@ -4,21 +4,21 @@ import contextlib
 import json
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from slice_env.agents.checkpoint import CHECKPOINT_FILE, Checkpoint
-from slice_env.envs.core import whole
+from slice_env.checks import whole
 from slice_env.errors import InputError
+from slice_env.progress import Progress, silent
 from slice_env.storage import check_folder
 from slice_env.train.budget import Budget
 from slice_env.train.run import train
 from slice_env.workers import Workers
 from slice_env.workers.spreading import default_count
 
-Progress = Callable[[str, float], None]
 _SECONDS_BETWEEN_LOOKS = 1.0
 _MOST_SEEDS = 10_000
 
@@ -54,7 +54,7 @@ def train_seeds(
     job = partial(_train_one, out.absolute(), replaced, options | {"resume": resume})
     with Workers(workers, ray_address) as pool:
         out.mkdir(parents=True, exist_ok=True)
-        with _followed(replaced, budget, progress or (lambda task, done: None)):
+        with _followed(replaced, budget, progress or silent):
             return dict(zip(runs, pool.map(job, runs.items()), strict=True))
 
 

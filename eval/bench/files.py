@@ -1,29 +1,21 @@
 """The memory that reading a country's cell map takes."""
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from slice_env.eval.bench.timing import Row
+from slice_env.eval.bench.timing import Row, peak_memory
 
 ROWS = 5_000_000
 _BATCH = 100_000
 _HEADER = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,signal\n"
 _ROW = "LTE,262,2,801,{},0,{:.6f},{:.6f},1000,21,1,1458613761,1491242559,0\n"
-# Linux's getrusage would count the memory of the process that started this one.
 _READER = """
-import pathlib, re, resource, sys, warnings
+import warnings
 from slice_env.files import read_cells
 warnings.simplefilter("ignore")
-read_cells(sys.argv[1])
-if sys.platform == "linux":
-    status = pathlib.Path("/proc/self/status").read_text()
-    print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status)[1]))
-else:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+read_cells({!r})
 """
 
 
@@ -40,11 +32,9 @@ def write_country(path: Path, cells: int) -> None:
 
 
 def rows() -> list[Row]:
-    if sys.platform == "win32":  # which has no `resource`
-        return []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "country.csv")
         write_country(path, ROWS)
-        peak = int(subprocess.check_output([sys.executable, "-c", _READER, path]))
+        peak = peak_memory(_READER.format(str(path)))
     work = f"Peak memory to read a cell map of {ROWS:,} rows"
     return [Row(work, "the limit", peak, 500e6, "at most", 1, "B")]

@@ -1,6 +1,5 @@
 """A row of the benchmark, and the clock that fills it."""
 
-import contextlib
 import subprocess
 import sys
 import time
@@ -9,7 +8,19 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Literal
 
-import psutil
+# On Linux, getrusage would count the memory of the process that started this one.
+_PRINT_PEAK = """
+import pathlib, re, sys
+if sys.platform == "linux":
+    status = pathlib.Path("/proc/self/status").read_text()
+    print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status)[1]))
+elif sys.platform == "win32":
+    import psutil
+    print(psutil.Process().memory_info().peak_wset)
+else:
+    import resource
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -74,12 +85,4 @@ def run_python(code: str, environment: Mapping[str, str] | None = None) -> str:
 
 def peak_memory(code: str) -> int:
     """The most bytes that a new interpreter holds in memory while it runs `code`."""
-    with subprocess.Popen([sys.executable, "-c", code]) as child:
-        watched, peak = psutil.Process(child.pid), 0
-        while child.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                peak = max(peak, watched.memory_info().rss)
-            time.sleep(0.001)
-    if child.returncode:
-        raise subprocess.CalledProcessError(child.returncode, child.args)
-    return peak
+    return int(run_python(f"{code}\n{_PRINT_PEAK}").split()[-1])

@@ -21,6 +21,7 @@ from slice_env.render import labels, style
 from slice_env.render.cell_map import census
 from slice_env.render.scene import Scene
 from slice_env.storage import write_whole
+from slice_env.text import counted
 
 
 def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> None:
@@ -45,7 +46,7 @@ def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> 
         facts=_slice_facts(core, replay.first),
         headings=headings,
         scores=scores,
-        meanings=_meanings(results, headings),
+        meanings=_meanings(headings),
         replay=replay,
         **figures,
     )
@@ -63,7 +64,7 @@ def _slice_facts(core: Core, scene: Scene) -> dict[str, list[str]]:
     return facts
 
 
-def _meanings(results: Results, headings: list[str]) -> dict[str, str]:
+def _meanings(headings: list[str]) -> dict[str, str]:
     """The line on each of the table's metrics, under its heading."""
     named = {heading.partition(" (")[0].replace(" ", "_"): heading for heading in headings}
     return {heading: MEANINGS[metric] for metric, heading in named.items() if metric in MEANINGS}
@@ -78,7 +79,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.globals.update(style=style, labels=labels, limits=charts, side=SIDE)
+    pages.globals.update(style=style, labels=labels, counted=counted, limits=charts, side=SIDE)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return pages.get_template("report.html")
 

@@ -4,7 +4,7 @@ The paper gives both Shannon's formula and a table of modulations for its rates;
 Shannon's. Where it names no operators or density, they are the 3 and 10 of its first experiment.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -13,8 +13,8 @@ from slice_env.eval.statistics import Interval, bootstrap
 from slice_env.eval.studies import association_samples as samples
 from slice_env.eval.studies.association_figure import draw
 from slice_env.eval.studies.association_samples import AGREEMENTS, METHODS, SLAW, predicted_saving
-from slice_env.eval.studies.curves import Curves, Row, curves, highest, near, table
-from slice_env.eval.studies.findings import Claim, Findings, Trial, mean_of, shown
+from slice_env.eval.studies.curves import Curves, curves, highest, near, rising, table
+from slice_env.eval.studies.findings import Claim, Findings, Row, Trial, mean_of, shown
 
 _EVENING_OUT = (
     "The equation takes users to fall on cells at random, but greedy association evens out an "
@@ -26,7 +26,7 @@ PUBLISHED_BY_SHARE = {(1, "1/2"): 0.111, (2, "1/2"): 0.111, (1, "2/3"): 0.053, (
 def run(trial: Trial) -> Findings:
     def gather(experiment: Callable[[int], list[Row]], quick: int, full: int) -> list[Row]:
         seeds = np.random.SeedSequence(trial.seed).generate_state(quick if trial.quick else full)
-        return [row for rows in trial.map(experiment, seeds.tolist()) for row in rows]
+        return trial.rows(experiment, seeds.tolist())
 
     sizes, limits = gather(samples.by_size, 3, 30), gather(samples.by_limit, 3, 30)
     grid, shares = gather(samples.by_operators, 3, 30), gather(samples.by_share, 12, 150)
@@ -74,10 +74,6 @@ def run(trial: Trial) -> Findings:
 
 def _by_size(rows: list[Row], method: str) -> dict[int, Interval]:
     return curves(({"all": 0} | row for row in rows), "all", "cells", method)[0]
-
-
-def _rises(means: Iterable[Interval]) -> bool:
-    return all(before.mean < after.mean for before, after in pairwise(means))
 
 
 def order_claims(rows: list[Row]) -> list[Claim]:
@@ -147,7 +143,7 @@ def limit_claim(taken: Curves) -> Claim:
 def saving_claims(over_strongest: Curves, over_greedy: Curves) -> list[Claim]:
     def ordered(lines: Curves) -> bool:
         by_density = zip(*(line.values() for line in reversed(lines.values())), strict=True)
-        return all(map(_rises, [*(line.values() for line in lines.values()), *by_density]))
+        return all(map(rising, [*(line.values() for line in lines.values()), *by_density]))
 
     most, density, operators = highest(over_strongest)
     sparse, *_, dense = over_greedy.values()

@@ -4,7 +4,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from slice_env.eval.studies.association_samples import AGREEMENTS, predicted_saving
-from slice_env.eval.studies.curves import Curves, plot
+from slice_env.eval.studies.curves import Curves
+from slice_env.eval.studies.drawing import plot
 from slice_env.render.style import FAINT, colour_of
 
 

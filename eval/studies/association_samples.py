@@ -12,7 +12,7 @@ from slice_env.arrays import Floats
 from slice_env.envs.association import AssociationCore
 from slice_env.envs.parallel import parallel_env
 from slice_env.envs.policy import load_policy
-from slice_env.eval.studies.curves import Row
+from slice_env.eval.studies.findings import Row
 from slice_env.scenario import Scenario
 
 CELLS, SIZES = 57, (12, 21, 36, 57)

@@ -10,9 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from slice_env.arrays import Floats
+from slice_env.eval.statistics import estimate, interval
 from slice_env.eval.studies import congestion_samples as samples
+from slice_env.eval.studies.drawing import draw_sweeps
 from slice_env.eval.studies.findings import Claim, Findings, Trial, shown
-from slice_env.eval.studies.sweeps import Sweep, draw, estimate, interval, rises
+from slice_env.eval.studies.sweeps import Sweep, rises, tables_of
 from slice_env.games.congestion import anarchy_bound
 
 _SLICES = 20
@@ -23,8 +25,7 @@ _LOADS = ("Mean congestion of a head", "Mean congestion of a user", "A slice's s
 def run(trial: Trial) -> Findings:
     many, few = (20, 4) if trial.quick else (500, 40)
     seeds = [(trial.seed, index) for index in range(many)]
-    solved = list(trial.map(samples.equilibria, seeds))
-    found = {name: np.array([one[name] for one in solved]) for name in solved[0]}
+    found = trial.stacked(samples.equilibria, seeds)
     learnt = np.array(list(trial.map(samples.rounds, seeds[:few])))
     earned = np.array(list(trial.map(samples.profits, seeds[:few])))
 
@@ -61,13 +62,13 @@ def run(trial: Trial) -> Findings:
         "loads": by_heads + by_access + by_weight,
         "profit": [profit],
     }
-    tables = {name: [row for one in group for row in one.rows()] for name, group in groups.items()}
+    tables = tables_of(groups)
     panels = [
         [*anarchy, rounds, profit],
         [by_heads[0], by_access[0], by_weight[0], by_weight[1]],
         [by_heads[2], by_access[2], by_weight[2]],
     ]
-    return Findings(claims, tables, draw("The congestion game of 20 slices.", panels))
+    return Findings(claims, tables, draw_sweeps("The congestion game of 20 slices.", panels))
 
 
 def _ends(sweep: Sweep, style: str, line: int = -1) -> str:

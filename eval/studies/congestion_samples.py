@@ -11,11 +11,10 @@ from slice_env.arrays import Floats
 from slice_env.envs.congestion import CongestionCore
 from slice_env.envs.parallel import parallel_env
 from slice_env.envs.scpa.encoding import to_action
+from slice_env.eval.studies.findings import Seed
 from slice_env.games import congestion
 from slice_env.scenario import Scenario
 from slice_env.scenario.loading import load_scenario
-
-Seed = tuple[int, int]
 
 HEADS, BLOCKS, SINRS_DB = (10, 20, 40, 60, 80, 100), (25, 50, 100), (-5, 0, 5)
 ACCESS_RATES = (0.2, 0.4, 0.6, 0.8, 1.0)

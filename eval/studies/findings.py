@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from slice_env.arrays import Floats
 from slice_env.eval.statistics import Interval, bootstrap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Row = dict[str, Any]
+Seed = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,17 @@ class Trial:
     seed: int
     map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
     """Like `map`, but maybe in other processes: the function and the jobs must pickle."""
+
+    def rows(self, experiment: Callable[[Any], list[Row]], jobs: Iterable[Any]) -> list[Row]:
+        """The rows of all jobs, in one list."""
+        return [row for rows in self.map(experiment, jobs) for row in rows]
+
+    def stacked(
+        self, experiment: Callable[[Any], dict[str, Floats]], jobs: Iterable[Any]
+    ) -> dict[str, Floats]:
+        """The named arrays of all jobs, each with the jobs on a new first axis."""
+        found = list(self.map(experiment, jobs))
+        return {name: np.array([one[name] for one in found]) for name in found[0]}
 
 
 @dataclass(frozen=True)
@@ -38,15 +53,14 @@ class Claim:
 @dataclass(frozen=True)
 class Findings:
     claims: list[Claim]
-    tables: dict[str, list[dict[str, Any]]]
+    tables: dict[str, list[Row]]
     """The data behind the figure, as rows. Each table becomes `<study>-<name>.csv`."""
     figure: "Figure"
 
 
 def mean_of(samples: ArrayLike) -> Interval:
     """The mean of independent samples, with its bootstrap interval."""
-    values = np.asarray(samples, float)
-    interval = bootstrap(values, np.ones(len(values)))
+    interval = bootstrap(np.asarray(samples, float))
     if interval is None:
         raise ValueError("A study's samples must be finite, and there must be some.")
     return interval

@@ -12,7 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from slice_env.arrays import Floats
+from slice_env.eval.statistics import estimate, interval
 from slice_env.eval.studies import market_figure, market_samples
+from slice_env.eval.studies.drawing import draw_sweeps
 from slice_env.eval.studies.findings import Claim, Findings, Trial, shown
 from slice_env.eval.studies.market_samples import (
     CHANGE,
@@ -24,7 +26,7 @@ from slice_env.eval.studies.market_samples import (
     USED,
     UTILITY,
 )
-from slice_env.eval.studies.sweeps import draw, estimate, interval, rises
+from slice_env.eval.studies.sweeps import rises, tables_of
 from slice_env.games.market import SERVICES, acceptance_probability
 
 FILTER_CUTS = (0.332, 0.385, 0.386)
@@ -36,8 +38,7 @@ _TOO_FEW = "Three instances are few to judge by. Run the full study."
 
 def run(trial: Trial) -> Findings:
     seeds = np.random.default_rng(trial.seed).integers(2**32, size=3 if trial.quick else 32)
-    played = list(trial.map(market_samples.instance, seeds.tolist()))
-    found = {name: np.array([one[name] for one in played]) for name in played[0]}
+    found = trial.stacked(market_samples.instance, seeds.tolist())
     claims = [
         *filter_claims(found["filtering"]),
         symmetry_claim(found["loads"]),
@@ -50,10 +51,10 @@ def run(trial: Trial) -> Findings:
     if trial.quick:
         claims = [replace(claim, cause=claim.cause or _TOO_FEW) for claim in claims]
     groups = market_figure.sweeps(found)
-    tables = {name: [row for one in group for row in one.rows()] for name, group in groups.items()}
+    tables = tables_of(groups)
     panels = [one for group in groups.values() for one in group]
     rows = [panels[start : start + 4] for start in range(0, len(panels), 4)]
-    return Findings(claims, tables, draw("The trading market.", rows))
+    return Findings(claims, tables, draw_sweeps("The trading market.", rows))
 
 
 def _listed(estimated: Floats, style: str, between: str = ", ") -> str:

@@ -7,7 +7,7 @@ stand still, and random cases whose users WAC has admitted.
 
 from functools import partial
 from itertools import pairwise, product
-from operator import attrgetter, call
+from operator import call
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -17,8 +17,8 @@ from scipy.stats import binomtest, quantile_test
 from slice_env.arrays import Floats
 from slice_env.eval.statistics import Interval, bootstrap
 from slice_env.eval.studies import nes_samples as samples
-from slice_env.eval.studies.curves import Curves, Row, curves, near, table
-from slice_env.eval.studies.findings import Claim, Findings, Trial, shown
+from slice_env.eval.studies.curves import MEAN, Curves, curves, falling, near, table
+from slice_env.eval.studies.findings import Claim, Findings, Row, Trial, shown
 from slice_env.eval.studies.nes_figure import draw
 from slice_env.eval.studies.nes_samples import ROUNDS, Setting, Tenant
 
@@ -30,7 +30,6 @@ FOUR_BLOCKING = (0.472, 0.167, 0.0358, 0.0)
 _WALKING, _STILL, _STILL_GUARANTEED = "waypoint", "still", 0.5
 _SHARING = POLICIES[1:]  # If nobody moves, static slicing admits just whom WAC does.
 _CASES_A_JOB = 20
-_MEAN = attrgetter("mean")
 
 
 class Admission(NamedTuple):
@@ -119,7 +118,7 @@ def median_errors(cases: list[Row], admitted_by: str) -> dict[int, Interval]:
 
 
 def gain_claims(gain: Curves) -> list[Claim]:
-    least, *_, most = sorted((y for line in gain.values() for y in line.values()), key=_MEAN)
+    least, *_, most = sorted((y for line in gain.values() for y in line.values()), key=MEAN)
     by_load = [[line[load].mean for line in gain.values()] for load in ARRIVALS_PER_S]
     spans = ", ".join(
         f"{min(means):.1%} to {max(means):.1%} at {load}"
@@ -221,7 +220,7 @@ def convergence_claims(cases: list[Row], errors: Curves) -> list[Claim]:
 
 
 def four_slice_claims(walking: list[Interval], still: list[Interval]) -> list[Claim]:
-    means, measured = list(map(_MEAN, walking)), ", ".join(map(shown, walking))
+    means, measured = list(map(MEAN, walking)), ", ".join(map(shown, walking))
     cause = (
         "Users who walk to the edge of a cell are dropped, so keeping within 1% takes wide guard "
         "bands, under LAC as under WAC. The text's channels were probably steadier or "
@@ -241,7 +240,7 @@ def four_slice_claims(walking: list[Interval], still: list[Interval]) -> list[Cl
             "WAC at 1 Mbit/s, WAC at 0.5, LAC at 0.5, elastic",
             " then ".join(f"{mean:.1%}" for mean in means),
             "Each slice blocks less than the one before it.",
-            all(before > after for before, after in pairwise(means)),
+            falling(walking),
             cause,
         ),
     ]

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from slice_env.eval.statistics import Interval
-from slice_env.eval.studies.curves import Curves, finish, plot
+from slice_env.eval.studies.curves import Curves
+from slice_env.eval.studies.drawing import columns_of, finish, plot
 from slice_env.render.style import FAINT, colour_of
 
 
@@ -41,7 +42,7 @@ def _plot_four_slices(
     place, width = np.arange(len(published)), 0.27
     axes.bar(place - width, published, width, color=FAINT, label="published")
     for index, (name, slices) in enumerate(measured.items()):
-        mean, low, high = np.array([(y.mean, y.low, y.high) for y in slices]).T
+        mean, low, high = columns_of(slices)
         spread = [mean - low, high - mean]
         axes.bar(
             place + index * width, mean, width, yerr=spread, color=colour_of(index), label=name

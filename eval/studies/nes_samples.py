@@ -9,8 +9,8 @@ from slice_env.arrays import Flags, Floats, Singles
 from slice_env.baselines.nes import Lac, Static, Wac
 from slice_env.envs.nes import NesCore
 from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
-from slice_env.eval.studies.curves import Row
-from slice_env.eval.studies.scpa_samples import Seed, as_one_slice, draw_markets
+from slice_env.eval.studies.findings import Row, Seed
+from slice_env.eval.studies.scpa_samples import as_one_slice, draw_markets
 from slice_env.games import nes, scpa
 from slice_env.scenario import Scenario
 

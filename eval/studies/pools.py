@@ -4,16 +4,14 @@ The text gives neither the SLAW settings nor the loads of its 57 cells. These ar
 20 users a cell.
 """
 
-from collections.abc import Callable, Iterable
 from itertools import groupby, pairwise, product
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
 from slice_env.eval.studies import pools_samples as samples
-from slice_env.eval.studies.curves import Curves, Row, curves, highest, near, table
-from slice_env.eval.studies.findings import Claim, Findings, Trial, shown
+from slice_env.eval.studies.curves import Curves, curves, highest, near, table
+from slice_env.eval.studies.findings import Claim, Findings, Row, Trial, shown
 from slice_env.eval.studies.pools_figure import draw
 
 PEAKS = {"uniform": 0.075, "complementary": 0.125, "aligned": 0.055, "mixed": 0.25}
@@ -31,13 +29,10 @@ _NEVER_SPLIT = ("uniform", "aligned")
 
 
 def run(trial: Trial) -> Findings:
-    def gather(experiment: Callable[[Any], list[Row]], jobs: Iterable[Any]) -> list[Row]:
-        return [row for rows in trial.map(experiment, jobs) for row in rows]
-
     keys = np.random.SeedSequence(trial.seed).generate_state(2 if trial.quick else 16).tolist()
-    small = gather(samples.by_load, samples.CASES)
-    guarded = gather(samples.by_share, samples.PROTECTED_CASES)
-    cities = gather(samples.in_city, product(samples.CITIES, keys))
+    small = trial.rows(samples.by_load, samples.CASES)
+    guarded = trial.rows(samples.by_share, samples.PROTECTED_CASES)
+    cities = trial.rows(samples.in_city, product(samples.CITIES, keys))
     over_gps, over_complete = (
         curves(cities, "case", "load", value) for value in ("over_gps", "over_complete")
     )

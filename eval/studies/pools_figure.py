@@ -4,7 +4,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from slice_env.eval.studies.curves import Curves, Row, finish, plot
+from slice_env.eval.studies.curves import Curves
+from slice_env.eval.studies.drawing import finish, plot
+from slice_env.eval.studies.findings import Row
 from slice_env.render.style import FAINT, colour_of, marker_of
 
 Cases = dict[str, list[Row]]

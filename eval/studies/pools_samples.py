@@ -7,7 +7,7 @@ import numpy as np
 
 from slice_env.arrays import Floats
 from slice_env.envs.scpa.pools import mean_loads
-from slice_env.eval.studies.curves import Row
+from slice_env.eval.studies.findings import Row
 from slice_env.games import pools
 from slice_env.games.pools.network import Pools
 from slice_env.scenario import Scenario

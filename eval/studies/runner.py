@@ -13,6 +13,7 @@ from typing import Any
 from slice_env.errors import InputError
 from slice_env.eval.studies import STUDIES
 from slice_env.eval.studies.findings import Findings, Trial
+from slice_env.progress import Progress, silent
 from slice_env.render.style import house_style
 from slice_env.settings import suggest
 from slice_env.storage import check_folder, provenance, write_whole
@@ -20,8 +21,6 @@ from slice_env.workers import Workers
 
 CLAIMS_FILE = "claims.json"
 FORMAT_VERSION = 1
-
-Progress = Callable[[str, float], None]
 
 
 def run_studies(
@@ -33,7 +32,7 @@ def run_studies(
     overwrite: bool = False,
     workers: int | None = None,
     ray_address: str | None = None,
-    progress: Progress = lambda study, done: None,
+    progress: Progress = silent,
 ) -> list[dict[str, Any]]:
     """The claims of the named studies, or of `all`. Each study is saved as soon as it is done."""
     studies, claims = _chosen(names), list[dict[str, Any]]()

@@ -6,18 +6,16 @@ the four equal slices of its last one, and the range of densities of its random 
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
-from operator import attrgetter, call
+from operator import call
 
 from slice_env.eval.statistics import Interval
 from slice_env.eval.studies import scpa_samples as samples
-from slice_env.eval.studies.curves import Curves, curves, table
-from slice_env.eval.studies.findings import Claim, Findings, Trial, shown
+from slice_env.eval.studies.curves import MEAN, Curves, curves, falling, table
+from slice_env.eval.studies.findings import Claim, Findings, Row, Trial, shown
 from slice_env.eval.studies.scpa_figure import draw
-from slice_env.eval.studies.scpa_samples import ALPHAS, PATTERNS, THIRD_ALPHAS, USUAL_DENSITY, Row
+from slice_env.eval.studies.scpa_samples import ALPHAS, PATTERNS, THIRD_ALPHAS, USUAL_DENSITY
 
 DENSITIES = (3, 5, USUAL_DENSITY, 15)
-_MEAN = attrgetter("mean")
 _WORLDS_A_JOB, _CASES_A_NETWORK = 20, 8
 
 
@@ -26,7 +24,7 @@ def run(trial: Trial) -> Findings:
 
     def gather(part: int, works: Sequence[partial[list[Row]]], repeats: int) -> list[Row]:
         seeded = [partial(w, (trial.seed, part, n)) for n, w in enumerate(list(works) * repeats)]
-        return [row for rows in trial.map(call, seeded) for row in rows]
+        return trial.rows(call, seeded)
 
     settings = [("uniform", density) for density in DENSITIES]
     settings += [(pattern, USUAL_DENSITY) for pattern in PATTERNS if pattern != "uniform"]
@@ -75,11 +73,7 @@ def _up_to_alpha_one(lines: Curves) -> list[tuple[Interval, str]]:
 
 def _extremes_from_half(lines: Curves) -> tuple[Interval, Interval]:
     means = [line[alpha] for line in lines.values() for alpha in (0.5, 1.0)]
-    return min(means, key=_MEAN), max(means, key=_MEAN)
-
-
-def _falls(line: dict[float, Interval]) -> bool:
-    return all(before.mean > after.mean for before, after in pairwise(line.values()))
+    return min(means, key=MEAN), max(means, key=MEAN)
 
 
 def gain_claim(gain: Curves) -> Claim:
@@ -112,7 +106,7 @@ def loss_claim(bound: Curves, loss: Curves) -> Claim:
 
 def rounds_claims(rounds: Curves) -> list[Claim]:
     low = [mean for mean, _ in _up_to_alpha_one(rounds)]
-    high = sorted((line[3.0] for line in rounds.values()), key=_MEAN)
+    high = sorted((line[3.0] for line in rounds.values()), key=MEAN)
     least, most = _extremes_from_half(rounds)
     return [
         Claim(
@@ -163,7 +157,7 @@ def _why_stuck(cases: list[Row]) -> str:
 
 def protection_claims(rows: list[Row], rate: Curves, spread: dict[float, Interval]) -> list[Claim]:
     least = min(row["gain"] for row in rows if row["slice"] < 3)
-    ends = [sorted(rate[index].values(), key=_MEAN) for index in (1, 2)]
+    ends = [sorted(rate[index].values(), key=MEAN) for index in (1, 2)]
     swings = [means[-1].mean / means[0].mean - 1 for means in ends]
     ranges = [f"{shown(means[0], '.2f')} to {shown(means[-1], '.2f')} Mbit/s" for means in ends]
     return [
@@ -186,7 +180,7 @@ def protection_claims(rows: list[Row], rate: Curves, spread: dict[float, Interva
             f"deviation over mean from {shown(spread[THIRD_ALPHAS[0]], '.2f')} "
             f"to {shown(spread[THIRD_ALPHAS[-1]], '.2f')}",
             "The third slice's coefficient of variation falls at every step of α.",
-            _falls(spread),
+            falling(spread.values()),
         ),
     ]
 
@@ -211,7 +205,7 @@ def mobility_claims(gain: Curves) -> list[Claim]:
             f"from α = {ALPHAS[0]:g} to {ALPHAS[-1]:g}: "
             + ", ".join(f"{name} {shown(a)} to {shown(b)}" for name, (a, b) in ends.items()),
             "In every pattern, the mean gain falls at every step of α.",
-            all(map(_falls, gain.values())),
+            all(falling(line.values()) for line in gain.values()),
             "Above α = 1 a slice's utility rests more and more on its worst cell. Static slicing "
             "holds it to its share there, while sharing lets it bid more, so the gain rises again. "
             "Why the published trend is the opposite is not known.",

@@ -1,14 +1,13 @@
 """The figure of the SCPA study."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from slice_env.eval.studies.curves import Curves
-from slice_env.render.style import FAINT, colour_of, marker_of
+from slice_env.eval.studies.drawing import plot
+from slice_env.render.style import FAINT, colour_of
 
 
 def draw(
@@ -21,36 +20,21 @@ def draw(
     axes[0].plot([0.25, 1], [0.5, 0.5], "--", color=FAINT)
     _plot(axes[1], loss, "Users a cell", "Loss against the optimum (upper bound)")
     axes[1].plot([0.25, 1], [0.05, 0.05], "--", color=FAINT)
-    _plot(axes[2], rounds, "Users a cell", "Rounds of best responses")
+    _plot(axes[2], rounds, "Users a cell", "Rounds of best responses", percent=False)
     axes[2].plot([0.25, 1, np.nan, 2.7, 3.3], [8, 8, np.nan, 16, 16], "--", color=FAINT)
     _plot(axes[3], patterns, "Hotspots", "Gain over static slicing")
     names = {1: "1 (α = 1)", 2: "2 (α = 4)", 3: "3"}
     _plot(axes[4], {names[n]: line for n, line in thirds.items()}, "Slice", "Own gain over static")
     axes[4].set_xlabel("α of slice 3")
-    for own in axes[[0, 1, 3, 4]]:
-        own.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     _plot_envy(axes[5], envy)
     return figure
 
 
-def _plot(axes: Axes, lines: Curves, title: str, label: str) -> None:
-    for index, (name, line) in enumerate(lines.items()):
-        mean, low, high = np.array([(y.mean, y.low, y.high) for y in line.values()]).T
-        look: dict[str, Any] = {
-            "color": colour_of(index),
-            "marker": marker_of(index),
-            "markersize": 4,
-        }
-        axes.errorbar(list(line), mean, [mean - low, high - mean], label=str(name), **look)
-    axes.set(xscale="log", xlabel="α of all slices", ylabel=label)
-    axes.set_xticks(list(line), [f"{alpha:g}" for alpha in line])
+def _plot(axes: Axes, lines: Curves, title: str, label: str, *, percent: bool = True) -> None:
+    axes.set_xscale("log")
+    plot(axes, lines, title, "α of all slices", label, percent=percent)
     axes.xaxis.set_minor_locator(NullLocator())
     axes.axhline(0, color=FAINT, linewidth=0)
-    axes.grid(axis="y")
-    spacing: dict[str, Any] = {"columnspacing": 0.8, "handletextpad": 0.2, "frameon": False}
-    axes.legend(
-        title=title, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, fontsize=9, **spacing
-    )
 
 
 def _plot_envy(axes: Axes, envy: list[float]) -> None:

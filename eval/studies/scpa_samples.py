@@ -1,12 +1,11 @@
 """Instants of the SCPA game as Caballero (2018, section 4.6) draws them, and what is measured."""
 
-from typing import Any
-
 import numpy as np
 
 from slice_env.arrays import Floats
 from slice_env.envs.core import make_core
 from slice_env.envs.scpa import ScpaCore
+from slice_env.eval.studies.findings import Row, Seed
 from slice_env.games import scpa
 from slice_env.games.scpa import Market
 from slice_env.scenario import Scenario
@@ -23,9 +22,6 @@ PATTERNS: dict[str, list[dict[str, str]]] = {
     "non-overlapping": [_OWN] * 4,
 }
 _CITY = {"rings": 2, "wrap": True}
-
-Row = dict[str, Any]
-Seed = tuple[int, ...]
 
 
 def draw_markets(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from slice_env.cli.terminal import complain, print_json, say
+from slice_env.text import counted
 
 if TYPE_CHECKING:
     from slice_env.files.survey import Survey
@@ -55,7 +56,8 @@ def inspect(
     from slice_env.files.survey import survey
 
     if draw:
-        from slice_env.render.survey import check_picture, draw_survey
+        from slice_env.render.saving import check_picture
+        from slice_env.render.survey import draw_survey
 
         check_picture(draw)
     found = survey(file, given, kind.value if kind else None)
@@ -70,7 +72,6 @@ def inspect(
 
 
 def _description(found: "Survey") -> str:
-    from slice_env.files.ledger import counted
 
     facts = {**found.ledger.understood, "skipped": counted(found.ledger.skipped_count, "row")}
     lines = [f"  {name:<9} {fact}" for name, fact in facts.items()]

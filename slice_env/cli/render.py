@@ -11,6 +11,7 @@ from slice_env.cli import options
 from slice_env.cli.terminal import print_json, progress_bars, say
 from slice_env.errors import InputError
 from slice_env.registry import find_game
+from slice_env.text import counted
 
 if TYPE_CHECKING:
     from slice_env.eval.match import Match
@@ -37,7 +38,6 @@ def render(
     from slice_env.envs.parallel import parallel_env
     from slice_env.eval.match import Match
     from slice_env.render.animation import as_gif, as_png
-    from slice_env.render.labels import counted
     from slice_env.storage import write_whole
 
     env = parallel_env(game, options.chosen_scenario(game, scenario, cells), regret=True)

@@ -3,10 +3,11 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
+from slice_env.progress import Progress
 from slice_env.text import printable
 
 
@@ -57,7 +58,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers_
 
 
 @contextmanager
-def progress_bars() -> Iterator[Callable[[str, float], None]]:
+def progress_bars() -> Iterator[Progress]:
     """Yields a function that takes a task's name and the part of it that is done."""
     from rich.console import Console
     from rich.progress import Progress, TextColumn, TimeElapsedColumn

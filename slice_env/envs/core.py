@@ -1,6 +1,5 @@
 """What every game's batched core does alike: seeds, the clock, threads and fresh outputs."""
 
-import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeVar
@@ -9,6 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 
 from slice_env.arrays import Floats, Singles
+from slice_env.checks import whole
 from slice_env.envs.observation import ObservationLayout
 from slice_env.envs.threads import default_threads, share_out
 from slice_env.errors import InputError
@@ -76,16 +76,19 @@ class Core(ABC):
         """Write every number of these copies into `observation`, of shape (envs, agents, size)."""
 
     @abstractmethod
-    def state_space(self) -> Box:
-        """A new space that holds every `state`."""
-
-    @abstractmethod
-    def state(self, env: int) -> Singles:
-        """Everything about one copy, as a new array in `state_space`."""
-
-    @abstractmethod
     def scene(self, env: int) -> Scene:
         """One copy, for drawing."""
+
+    def state_space(self) -> Box:
+        """A new space that holds every `state`."""
+        seen, agents = self.layout.space(), len(self.agents)
+        return Box(np.tile(seen.low, agents), np.tile(seen.high, agents), dtype=np.float32)
+
+    def state(self, env: int) -> Singles:
+        """Everything about one copy, as a new array: by default, each agent's observation."""
+        observation = np.empty((self.envs, len(self.agents), self.layout.size), np.float32)
+        self.observe(env, env + 1, observation)
+        return observation[env].flatten()
 
     def extra_info(self) -> dict[str, np.ndarray]:
         """New arrays of shape (envs, agents, ...) that belong with the observation: masks, say."""
@@ -107,6 +110,22 @@ class Core(ABC):
         if name not in self._memo:
             self._memo[name] = compute()
         return self._memo[name]
+
+    def played(self, values: Floats) -> Floats:
+        """A copy of the latest step's `values`, or NaN before the first."""
+        return values.copy() if self.clock else np.full(values.shape, np.nan)
+
+    def rate_panel(self, env: int) -> dict[str, Floats]:
+        """For a `Scene`, like `regret_panel`."""
+        rate = self.user_rates(env)
+        users = np.count_nonzero(~np.isnan(rate), axis=1)
+        return {"mean rate (Mbit/s)": np.nansum(rate, axis=1) / np.where(users, users, np.nan)}
+
+    def regret_panel(self, env: int) -> dict[str, Floats]:
+        if self.regret is None:
+            return {}
+        label = "regret" if self.regret_is_exact else "regret (lower bound)"
+        return {label: self.played(self.regret[env])}
 
     @property
     def finished(self) -> bool:
@@ -178,13 +197,6 @@ def make_core(
     core.threads = min(whole("threads", threads, least=1), core.envs)
     core.tracks_regret = bool(regret)
     return core
-
-
-def whole(name: str, value: Any, least: int) -> int:
-    """`value` as an int, if it is a whole number from `least` up."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
-        raise InputError(f"{name} is {value!r:.60}, but must be a whole number from {least} up.")
-    return operator.index(value)
 
 
 def _seeds(seed: Any, envs: int) -> list[Any]:

@@ -6,9 +6,10 @@ import gymnasium
 
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
+from slice_env.render.scene import FRAMES_PER_S
 from slice_env.settings import suggest
 
-METADATA = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}
+METADATA = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": FRAMES_PER_S}
 
 
 class Screen:

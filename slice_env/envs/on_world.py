@@ -79,19 +79,17 @@ class WorldCore(Core):
             self._associator.serve(0, self.envs, 0)
 
     def state_space(self) -> Box:
-        seen, far = self.layout.space(), np.full(2 * self.rate.shape[1], _FARTHEST_KM)
-        low = np.concatenate([np.tile(seen.low, len(self.agents)), -far], dtype=np.float32)
-        high = np.concatenate([np.tile(seen.high, len(self.agents)), far], dtype=np.float32)
+        seen, far = super().state_space(), np.full(2 * self.rate.shape[1], _FARTHEST_KM)
+        low = np.concatenate([seen.low, -far], dtype=np.float32)
+        high = np.concatenate([seen.high, far], dtype=np.float32)
         return Box(low, high, dtype=np.float32)
 
     def state(self, env: int) -> Singles:
         """Every slice's observation, and then each slot's position east and north, in km."""
-        observation = np.empty((self.envs, len(self.agents), self.layout.size), np.float32)
-        self.observe(env, env + 1, observation)
         users = self.world.users
         position_km = np.where(users.active[env, :, None], users.position_m[env] / 1000, 0)
         position_km = position_km.clip(-_FARTHEST_KM, _FARTHEST_KM)
-        return np.concatenate([observation[env].ravel(), position_km.ravel()], dtype=np.float32)
+        return np.concatenate([super().state(env), position_km.ravel()], dtype=np.float32)
 
     def cell_loads(self, env: int) -> Floats:
         """(cells,): by default, the users that it serves, against the mean."""
@@ -99,13 +97,9 @@ class WorldCore(Core):
         return np.bincount(cell, minlength=self.cells) * self.cells / max(len(cell), 1)
 
     def scene(self, env: int) -> Scene:
-        layout, users, rate = self.world.layout, self.world.users, self.user_rates(env)
-        present, counted = np.flatnonzero(users.active[env]), (~np.isnan(rate)).sum(axis=1)
-        mean_rate = np.nansum(rate, axis=1) / np.where(counted, counted, np.nan)
-        panels = {"mean rate (Mbit/s)": mean_rate}
-        if self.regret is not None:
-            label = "regret" if self.regret_is_exact else "regret (lower bound)"
-            panels[label] = self.regret[env] if self.clock else np.full(self.slices, np.nan)
+        layout, users = self.world.layout, self.world.users
+        present = np.flatnonzero(users.active[env])
+        panels = self.rate_panel(env) | self.regret_panel(env)
         cells = layout.cell_m, layout.azimuth_deg, self.cell_loads(env), self.load_label
         placed = users.position_m[env, present], present // self.slots
         return Scene(self.clock, self.agents, *cells, *placed, panels, layout.coverage_m)
@@ -122,8 +116,7 @@ class WorldCore(Core):
         return own
 
     def user_rates(self, env: int) -> Floats:
-        rate = self.rate[env].reshape(self.slices, self.slots)
-        return rate.copy() if self.clock else np.full_like(rate, np.nan)
+        return self.played(self.rate[env].reshape(self.slices, self.slots))
 
     def after_step(self) -> None:
         self.world.traffic.warn_of_overflow()

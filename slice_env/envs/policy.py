@@ -4,11 +4,12 @@ import inspect
 import os
 import pkgutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from slice_env.arrays import Singles
+from slice_env.envs.core import Core
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.errors import InputError
 from slice_env.registry import baselines_of
@@ -47,6 +48,18 @@ def load_policy(policy: PolicyLike, env: Any, agent: str) -> Policy:
             "act(observation)."
         )
     return made
+
+
+def play_episode(env: ParallelSlicesEnv, policies: Sequence[Policy], seed: int) -> Iterator[Core]:
+    """Play the episode of `seed` with a policy for each agent. Yield the core after each step."""
+    observations, _ = env.reset(seed)
+    for policy in policies:
+        policy.reset()
+    while env.agents:
+        seats = zip(env.agents, policies, strict=True)
+        actions = {agent: policy.act(observations[agent]) for agent, policy in seats}
+        observations = env.step(actions)[0]
+        yield env.core
 
 
 def _find(name: str, game: str) -> Factory:

@@ -12,7 +12,7 @@ from slice_env.arrays import Flags, Floats
 from slice_env.files.columns import unit_of, words
 from slice_env.files.geojson import is_json, read_geojson
 from slice_env.files.layout import Sample, Schema, find_layout, is_value
-from slice_env.files.ledger import Ledger, counted
+from slice_env.files.ledger import Ledger
 from slice_env.files.options import CellOptions
 from slice_env.files.positions import (
     POSITIONS,
@@ -23,6 +23,7 @@ from slice_env.files.positions import (
 )
 from slice_env.files.source import Source, quoted
 from slice_env.files.table import Block, read_table
+from slice_env.text import counted
 
 _RADIOS = {"2g": "gsm", "3g": "umts", "wcdma": "umts", "4g": "lte", "5g": "nr", "5gnr": "nr"}
 _OPENCELLID = {"radio": 0, "mcc": 1, "net": 2, "area": 3, "cell": 4, "lon": 6, "lat": 7}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from slice_env.arrays import Ints
 from slice_env.errors import InputError
+from slice_env.text import counted
 
 _LINES_KEPT = 5
 
@@ -77,7 +78,3 @@ class Ledger:
     def nothing_usable(self) -> InputError:
         why = " ".join(self.remarks()) or "It holds no data."
         return self.error(f"there is no usable row. {why}")
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -11,13 +11,14 @@ from slice_env.arrays import Floats
 from slice_env.files.columns import role_called
 from slice_env.files.dates import DAY_S
 from slice_env.files.layout import Sample, Schema, find_layout
-from slice_env.files.ledger import Ledger, counted
+from slice_env.files.ledger import Ledger
 from slice_env.files.memory import remembered
 from slice_env.files.options import LoadOptions
 from slice_env.files.source import AnyPath, Source
 from slice_env.files.table import read_table
 from slice_env.files.times import SET_UNIT, TIME_ROLES, Clock, what_columns_hold
 from slice_env.files.tracks import check_count
+from slice_env.text import counted
 
 _MOST_TRAFFIC = 1e100
 _HOURS_OR_MINUTES = ((23, 24), (167, 168), (1380, 1439))

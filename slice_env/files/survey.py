@@ -11,11 +11,12 @@ from slice_env.files.cells import CellMap, choose_cells, merge_repeats
 from slice_env.files.crowding import sort_out, z_order
 from slice_env.files.geometry import extent_m
 from slice_env.files.kinds import Kind, kind_of
-from slice_env.files.ledger import Ledger, counted
+from slice_env.files.ledger import Ledger
 from slice_env.files.loads import LoadProfile, read_profile
 from slice_env.files.options import CellOptions, LoadOptions, TableOptions, TraceOptions
 from slice_env.files.source import AnyPath, Source
 from slice_env.files.traces import Trace, place_tracks, read_tracks
+from slice_env.text import counted
 
 _OPTIONS: dict[Kind, type[TableOptions]] = {
     "cells": CellOptions,

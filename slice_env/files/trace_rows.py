@@ -7,12 +7,13 @@ import numpy as np
 
 from slice_env.arrays import Flags, Floats, Ints
 from slice_env.files.dates import DAY_S
-from slice_env.files.ledger import Ledger, counted
+from slice_env.files.ledger import Ledger
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import read_positions, stated_units
 from slice_env.files.table import Block
 from slice_env.files.times import Clock
 from slice_env.files.tracks import Tracks, check_count, natural_order
+from slice_env.text import counted
 
 _NAME_THE_USER = 'Name the users\' column, as in columns = "user=2" (--columns).'
 

@@ -6,13 +6,13 @@ from itertools import islice
 from pathlib import Path
 
 from slice_env.files.layout import Layout, Sample, Schema, find_layout
-from slice_env.files.ledger import Ledger, counted
+from slice_env.files.ledger import Ledger
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import POSITIONS
 from slice_env.files.source import Source, quoted
 from slice_env.files.times import TIME_ROLES, what_columns_hold
 from slice_env.files.tracks import natural_order
-from slice_env.text import printable
+from slice_env.text import counted, printable
 
 MOST_FILES = 200_000
 MOST_FOLDER_DEPTH = 8

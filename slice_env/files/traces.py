@@ -8,7 +8,7 @@ import numpy as np
 from slice_env.arrays import Flags, Floats, Ints
 from slice_env.files.bonnmotion import is_bonnmotion, read_bonnmotion
 from slice_env.files.geometry import Origin, middle
-from slice_env.files.ledger import Ledger, counted
+from slice_env.files.ledger import Ledger
 from slice_env.files.memory import remembered
 from slice_env.files.ns2 import is_ns2, read_ns2
 from slice_env.files.options import TraceOptions
@@ -19,7 +19,7 @@ from slice_env.files.table import read_table
 from slice_env.files.trace_rows import TraceRows
 from slice_env.files.trace_tables import is_geolife, trace_layout, user_files
 from slice_env.files.tracks import Tracks
-from slice_env.text import printable
+from slice_env.text import counted, printable
 
 SLACK_S = 4e-7
 """Times this close are the same, so that rounding does not cost a user its first or last step."""

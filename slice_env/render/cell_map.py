@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from slice_env.render.ground import Ground
-from slice_env.render.labels import counted
 from slice_env.render.scales import Range
 from slice_env.render.scene import Scene
 from slice_env.render.style import INK, LOAD_COLOURS, colour_of, marker_of
+from slice_env.text import counted
 
 MOST_USERS = 1500
 _MOST_MARKED_SITES = 400

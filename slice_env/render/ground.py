@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 from slice_env.arrays import Flags, Floats
 from slice_env.render.scene import Scene
 
-_LONE_COVERAGE_M = 100.0
 _CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)
 _MOST_NEIGHBOURS = 96
 
@@ -25,8 +24,7 @@ class Ground:
 
     @classmethod
     def of(cls, scene: Scene) -> "Ground":
-        site_m = np.unique(scene.cell_m, axis=0)
-        coverage_m = scene.coverage_m or _likely_coverage_m(site_m, scene.user_m)
+        site_m, coverage_m = np.unique(scene.cell_m, axis=0), scene.coverage_m
         side_m = float(np.ptp(site_m, axis=0).max() + 2 * coverage_m) * 1.06
         corner_m = (site_m.min(axis=0) + site_m.max(axis=0) - side_m) / 2
         return cls(site_m, tiles(scene.cell_m, scene.azimuth_deg, coverage_m), corner_m, side_m)
@@ -44,12 +42,6 @@ def tiles(cell_m: Floats, azimuth_deg: Floats, coverage_m: float) -> list[Floats
     # Nudged towards its azimuth, a cell is the nearest one throughout its sector.
     nudge_m = 1e-3 * np.minimum(_gaps_m(site_m), coverage_m)[site.ravel(), None]
     return _regions(cell_m + nudge_m * np.column_stack([np.sin(angle), np.cos(angle)]), coverage_m)
-
-
-def _likely_coverage_m(site_m: Floats, user_m: Floats) -> float:
-    if len(site_m) > 1:
-        return float(np.quantile(_gaps_m(site_m), 0.9) / np.sqrt(3))
-    return float(np.linalg.norm(user_m - site_m, axis=1).max(initial=_LONE_COVERAGE_M))
 
 
 def _gaps_m(site_m: Floats) -> Floats:

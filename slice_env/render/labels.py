@@ -35,10 +35,6 @@ def number(value: float) -> str:
     return f"{value:z,.{decimals}f}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _steers(character: str) -> bool:
     kind, direction = unicodedata.category(character), unicodedata.bidirectional(character)
     return kind in _UNSHOWN or direction in _REORDERING

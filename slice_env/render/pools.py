@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree, Voronoi
 
 from slice_env.arrays import Floats, Ints
-from slice_env.errors import InputError
-from slice_env.games.checks import checked
+from slice_env.checks import checked
 from slice_env.games.pools.network import Pools, pool_of_cells
+from slice_env.render.saving import check_picture, save_picture
 from slice_env.render.style import COLOURS
+from slice_env.text import counted
 
 _COLOURS = tuple(colour for colour in COLOURS if colour != "#000000")  # Labels are black.
 _ALONE = "#EEEEEE"
 _OPACITY = 0.6
 _MOST_LABELS = 150
 _FARTHEST_M = 1e9
-_FORMATS = (".png", ".svg", ".pdf")
 
 
 def draw_pools(position_m: ArrayLike, pools: Pools, path: str | Path) -> Figure:
@@ -32,15 +32,9 @@ def draw_pools(position_m: ArrayLike, pools: Pools, path: str | Path) -> Figure:
     `position_m` (cells, 2) is east and north. Each cell is drawn as the ground nearest to it, in
     its pool's colour. Cells at one position are fanned out anticlockwise, like a site's sectors.
     """
-    path = Path(path)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a map's name must end in one of {', '.join(_FORMATS)}.")
+    check_picture(Path(path))
     figure = _figure(checked("position", position_m, (None, 2), -_FARTHEST_M, _FARTHEST_M), pools)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+    save_picture(figure, Path(path))
     return figure
 
 
@@ -61,7 +55,8 @@ def _figure(position_m: Floats, pools: Pools) -> Figure:
         _label(axes, centre_m, pools)
     low, high = centre_m.min(axis=0) - margin_m, centre_m.max(axis=0) + margin_m
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    axes.set(xlabel="East (m)", ylabel="North (m)", title=_title(len(position_m), len(pools)))
+    title = f"{counted(len(position_m), 'cell')} in {counted(len(pools), 'pool')}"
+    axes.set(xlabel="East (m)", ylabel="North (m)", title=title)
     figure.legend(handles=_legend(), loc="outside lower center", ncols=3, frameon=False)
     return figure
 
@@ -114,10 +109,6 @@ def _label(axes: Axes, centre_m: Floats, pools: Pools) -> None:
             axes.annotate(
                 text, place, (5, 0), textcoords="offset points", va="center", fontsize=size
             )
-
-
-def _title(cells: int, pools: int) -> str:
-    return f"{cells} cell{'s' * (cells != 1)} in {pools} pool{'s' * (pools != 1)}"
 
 
 def _legend() -> list[Patch | Line2D]:

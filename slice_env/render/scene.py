@@ -27,8 +27,8 @@ class Scene:
 
     An environment gives the same labels at every step.
     """
-    coverage_m: float | None = None
-    """How far a site reaches. Without it, the spacing of the sites decides."""
+    coverage_m: float
+    """How far a site reaches."""
 
 
 def spaced_steps(steps: int, most: int) -> range:

@@ -9,30 +9,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from slice_env.arrays import Floats
-from slice_env.errors import InputError
 from slice_env.files import CellMap, LoadProfile, Trace
 from slice_env.files.survey import Survey
+from slice_env.render.saving import save_picture
 from slice_env.render.style import colour_of, house_style
 
 _BLUE, _RED = colour_of(0), colour_of(3)
-_FORMATS = (".png", ".svg", ".pdf")
 _MOST_USERS = 300
 _MOST_POINTS = 2000
 
 
-def check_picture(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a picture's name must end in one of {', '.join(_FORMATS)}.")
-
-
 def draw_survey(found: Survey, path: Path) -> None:
     with house_style():
-        figure = _figure(found)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(path, dpi=130)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+        save_picture(_figure(found), path)
 
 
 def _figure(found: Survey) -> Figure:

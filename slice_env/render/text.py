@@ -3,9 +3,10 @@
 import numpy as np
 from rich.cells import cell_len
 
-from slice_env.render.labels import counted, number, one_line, shortened
+from slice_env.render.labels import number, one_line, shortened
 from slice_env.render.scales import Range, Scales, fraction_of
 from slice_env.render.scene import Scene
+from slice_env.text import counted
 
 _LEVELS = ".123456789"
 _CELLS_A_LINE, _MOST_CELLS = 60, 600

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from slice_env.settings import Keyword, Number, PositiveCount, Settings, Whole, suggest
+from slice_env.settings import Amount, Keyword, Number, PositiveCount, Settings, Whole, suggest
 
 PLANNED = ("planned", "planned-per-episode")
 POOLINGS = ("complete", "gps", *PLANNED)
@@ -29,7 +29,7 @@ class SlawSettings(Settings):
     """Self-similar least-action walks. The defaults are the published setting C3."""
 
     waypoints: Annotated[Whole, Field(ge=1, le=5000)] = 75
-    cluster_range_m: Annotated[Number, Field(ge=0, le=1e9)] = 60.0
+    cluster_range_m: Amount = 60.0
     """Waypoints this near each other are in one cluster."""
     distance_exponent: Annotated[Number, Field(ge=0, le=20)] = 4.0
     """The chance that a waypoint comes next falls with this power of its distance."""

@@ -4,15 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from slice_env.settings import Count, Fraction, Number, Settings, Whole
-
-_Modest = Annotated[Number, Field(ge=0, le=1e9)]
+from slice_env.settings import Amount, Count, Fraction, Settings, Whole
 
 
 class NesSliceKeys(Settings):
     """Keys of a slice."""
 
-    min_rate_mbps: _Modest | None = None
+    min_rate_mbps: Amount | None = None
     """What a guaranteed user needs. Without it a slice is elastic, unless no slice has one."""
     guaranteed: Fraction = 1.0
     """The chance that a user has the minimum rate. The others are elastic."""
@@ -21,17 +19,17 @@ class NesSliceKeys(Settings):
 class Guards(Settings):
     """The part of its share that each baseline commits to guarantees. The rest is a guard band."""
 
-    wac: _Modest = 1.0
-    lac: _Modest = 1.0
-    static: _Modest = 1.0
+    wac: Amount = 1.0
+    lac: Amount = 1.0
+    static: Amount = 1.0
 
 
 class NesSettings(Settings):
     rounds: Annotated[Whole, Field(ge=1, le=10_000)] = 7
     """Rounds of best responses in each step."""
-    served_reward: _Modest = 1.0
-    drop_penalty: _Modest = 100.0
-    utility_weight: _Modest = 0.01
+    served_reward: Amount = 1.0
+    drop_penalty: Amount = 100.0
+    utility_weight: Amount = 0.01
     shortfall: Fraction = 0.01
     """The part of its minimum rate that a kept user may lack and still count as served."""
     warmup_steps: Count = 0

@@ -5,9 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from slice_env.settings import Count, Fraction, Keyword, Number, Settings, Whole
+from slice_env.settings import Amount, Count, Fraction, Keyword, Number, Settings, Whole
 
-_Amount = Annotated[Number, Field(ge=0, le=1e9)]
 _Slots = Annotated[Whole, Field(ge=1, le=100_000)]
 _Exponent = Annotated[Number, Field(ge=0, le=8)]
 _Services = Annotated[
@@ -27,7 +26,7 @@ class CongestionSettings(Settings):
     """The standard deviation of the logarithm of a slice's demand."""
     demand_memory: Fraction = 0.9
     """Its correlation from one step to the next."""
-    max_price_weight: _Amount = 5e-4
+    max_price_weight: Amount = 5e-4
 
     pricing: Annotated[Literal["drawn", "uniform", "weighted", "adaptive", "owner"], Keyword] = (
         "drawn"
@@ -35,10 +34,10 @@ class CongestionSettings(Settings):
     mean_price: Annotated[Number, Field(ge=1e-6, le=1e9)] = 10.0
     price_variation: Annotated[Number, Field(ge=0, le=10)] = 0.4
     """The standard deviation of drawn prices, over their mean."""
-    price_step: _Amount = 0.01
+    price_step: Amount = 0.01
     price_cap: Annotated[Number, Field(ge=1, le=1e3)] = 2.0
     """The most that an owner who is an agent may charge, over `mean_price`."""
-    cost_per_user: _Amount = 0.0
+    cost_per_user: Amount = 0.0
 
     @model_validator(mode="after")
     def _prices_cover_the_cost(self) -> Self:
@@ -52,11 +51,11 @@ class CongestionSettings(Settings):
 
 class MarketSettings(Settings):
     interval_slots: _Slots = 80
-    capital_cost: _Amount = 20.0
-    operating_cost: _Amount = 20.0
-    pressure_cost: _Amount | None = None
+    capital_cost: Amount = 20.0
+    operating_cost: Amount = 20.0
+    pressure_cost: Amount | None = None
     """By default, `capital_cost` over the number of tenants."""
-    cost_weight: _Amount = 0.01
+    cost_weight: Amount = 0.01
 
     radius_m: Annotated[Number, Field(ge=10, le=1e5)] = 500.0
     power_dbm: Annotated[Number, Field(ge=-30, le=90)] = 43.0
@@ -81,7 +80,7 @@ class ServiceChange(Settings):
 class PriceSliceKeys(Settings):
     """Keys of a slice."""
 
-    price_weight: _Amount | None = None
+    price_weight: Amount | None = None
     """By default, drawn for each episode from 0 to `congestion.max_price_weight`."""
 
     services: _Services = ("elastic", "inelastic", "m2m", "background")
@@ -89,7 +88,7 @@ class PriceSliceKeys(Settings):
     service_changes: tuple[ServiceChange, ...] = ()
     window_slots: _Slots | None = None
     """By default, the whole of `market.interval_slots`."""
-    budget: _Amount = 100.0
+    budget: Amount = 100.0
 
     @field_validator("service_changes")
     @classmethod

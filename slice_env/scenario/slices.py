@@ -10,7 +10,7 @@ from slice_env.scenario.nes import NesSliceKeys
 from slice_env.scenario.paths import exists, locate
 from slice_env.scenario.prices import PriceSliceKeys
 from slice_env.scenario.recorded import RecordedSliceKeys
-from slice_env.settings import Alpha, Count, Keyword, Number, Positive, Whole, suggest
+from slice_env.settings import Alpha, Amount, Count, Keyword, Positive, Whole, suggest
 
 MOBILITY_MODELS = ("waypoint", "hotspots", "slaw", "still")
 
@@ -19,7 +19,6 @@ def _as_range(value: Any) -> Any:
     return (value, value) if isinstance(value, int | float) else value
 
 
-_Modest = Annotated[Number, Field(ge=0, le=1e9)]
 _Sizeable = Annotated[Positive, Field(ge=1e-9, le=1e9)]
 
 
@@ -33,16 +32,16 @@ class SliceSettings(NesSliceKeys, AssociationSliceKeys, PriceSliceKeys, Recorded
     """Each user draws one of these."""
 
     mobility: Literal["waypoint", "hotspots", "slaw", "still"] | Path = "waypoint"
-    speed_mps: Annotated[tuple[_Modest, _Modest], BeforeValidator(_as_range)] = (0.2, 4.0)
-    pause_s: _Modest = 10.0
+    speed_mps: Annotated[tuple[Amount, Amount], BeforeValidator(_as_range)] = (0.2, 4.0)
+    pause_s: Amount = 10.0
     """The longest pause at a waypoint."""
     hotspots: Annotated[Whole, Field(ge=1, le=10**9)] = 4
-    hotspot_radius_m: _Modest = 60.0
+    hotspot_radius_m: Amount = 60.0
     """The standard deviation of a user's distance from its hotspot, along each axis."""
     places: Annotated[Literal["own", "common"], Keyword] = "own"
     """Whether the slice has hotspots or SLAW waypoints of its own, or those of other slices."""
 
-    arrivals_per_s: _Modest = 0.0
+    arrivals_per_s: Amount = 0.0
     holding_s: _Sizeable | None = None
     """The mean of the exponential time that a user stays."""
     file_mbit: _Sizeable | None = None

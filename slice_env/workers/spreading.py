@@ -12,6 +12,7 @@ from typing import Self, TypeVar
 
 import psutil
 
+from slice_env.checks import whole
 from slice_env.workers.cluster import RayPool
 from slice_env.workers.local import LocalPool
 from slice_env.workers.parcels import StuckError, Task, pack
@@ -43,8 +44,6 @@ class Workers:
     """
 
     def __init__(self, count: int | None = None, ray_address: str | None = None) -> None:
-        from slice_env.envs.core import whole
-
         count = None if count is None else whole("workers", count, least=1)
         self._chosen = count is not None or ray_address is not None
         self._pool: LocalPool | RayPool | None = None

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from slice_env.arrays import Flags, Floats, Ints
+from slice_env.arrays import Floats, Ints
 from slice_env.files import Origin, read_cells
 from slice_env.scenario.network import NetworkSettings
 
@@ -51,10 +51,6 @@ class Layout:
         nearest = nearest_sites(self.site_m, self.site_m, _NEIGHBOURS)
         itself = np.arange(len(self.site_m))[:, None]
         return np.where(nearest[0] <= reach, nearest[1], itself)
-
-    def covers(self, point_m: Floats) -> Flags:
-        """Whether each of the points, with shape (points, 2), is within reach of a site."""
-        return nearest_sites(self.site_m, point_m, 1)[0][:, 0] <= self.coverage_m
 
 
 def most_cells(network: NetworkSettings) -> int:

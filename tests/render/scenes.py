@@ -31,6 +31,7 @@ def scene(**changes):
         "user_m": np.array([[-40.0, -50.0], [240.0, 50.0]]),
         "user_slice": np.array([0, 1]),
         "panels": {"rate (Mbit/s)": np.arange(1.0, len(agents) + 1)},
+        "coverage_m": 115.0,
     }
     return Scene(**fields | changes)
 

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import bootstrap
 
-from slice_env.eval.studies.sweeps import Sweep, draw, estimate, rises
+from slice_env.eval.statistics import estimate
+from slice_env.eval.studies.drawing import draw_sweeps
+from slice_env.eval.studies.sweeps import Sweep, rises
 
 NOISE = np.random.default_rng(0).normal(size=(200, 2, 3))
 
@@ -32,7 +34,7 @@ def test_a_rise_must_hold_at_every_step_on_every_line_and_stand_out_of_the_noise
 
 def test_the_table_and_the_figure_show_the_same_means():
     sweep = Sweep("Gap", "Users", (8, 16, 24), ["a", "b"], NOISE)
-    (axes,) = draw("Title.", [[sweep]]).axes
+    (axes,) = draw_sweeps("Title.", [[sweep]]).axes
     drawn = [y for bars in axes.containers for y in bars.lines[0].get_ydata()]
     assert drawn == [row["mean"] for row in sweep.rows()] == NOISE.mean(axis=0).ravel().tolist()
     assert [(row["line"], row["at"]) for row in sweep.rows()][2:4] == [("a", 24), ("b", 8)]

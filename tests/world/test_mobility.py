@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from slice_env.world.layout import nearest_sites
-from tests.world.worlds import Running, write_map
+from tests.world.worlds import Running, covered, write_map
 
 
 def test_the_default_layout_has_19_sites_200_m_apart_with_3_sectors():
@@ -64,7 +64,7 @@ def test_users_stay_in_the_coverage_of_two_distant_towns(tmp_path, mobility):
     running = Running(network=network, slices=[crowd])
     position_m = np.concatenate([running.step()[0] for _ in range(200)])
     assert np.ptp(position_m) > 5000
-    assert running.layout.covers(position_m).mean() > 0.99
+    assert covered(running.layout, position_m).mean() > 0.99
     assert nearest_sites(running.layout.site_m, position_m, 1)[0].max() < 1.2 * 150
 
 

@@ -13,6 +13,7 @@ from slice_env.world.layout import Layout
 from slice_env.world.slaw_map import WAYPOINT, _descend, gather, leanings, scatter
 from slice_env.world.traffic import Traffic
 from slice_env.world.users import Users
+from tests.world.worlds import covered
 
 KEY = np.uint64(7)
 
@@ -115,7 +116,7 @@ def test_walkers_keep_to_their_speed_and_rest_only_at_waypoints():
     assert 0.2 < resting[0] == pytest.approx(resting[-1], abs=0.08)
     waypoints = positions(crowd.mover.waypoints[0, 0])
     assert cdist(track[1:][moved_m == 0], waypoints).min(axis=1).max() < 1e-9
-    assert crowd.layout.covers(waypoints).all()
+    assert covered(crowd.layout, waypoints).all()
 
 
 def test_the_walk_does_not_depend_on_the_length_of_a_step():

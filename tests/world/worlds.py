@@ -41,3 +41,9 @@ def write_map(path, position_m, **columns):
     table = np.column_stack([position_m, *columns.values()])
     np.savetxt(path, table, delimiter=",", header=",".join(["x", "y", *columns]), comments="")
     return path
+
+
+def covered(layout, point_m):
+    """Whether each point is within reach of a site."""
+    distance_m = np.linalg.norm(point_m[:, None] - layout.site_m, axis=2)
+    return distance_m.min(axis=1) <= layout.coverage_m

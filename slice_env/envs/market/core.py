@@ -133,10 +133,7 @@ class MarketCore(PricedCore):
 
     def scene(self, env: int) -> Scene:
         gap, used = self.info[env, :, _GAP], self.info[env, :, _USED]
-        rate = self.user_rates(env)
-        counted = np.isfinite(rate).sum(axis=1)
-        mean_rate = np.nansum(rate, axis=1) / np.where(counted, counted, np.nan)
-        panels = {"mean rate (Mbit/s)": mean_rate, "gap": self.played(gap)} | self.regret_panel(env)
+        panels = self.rate_panel(env) | {"gap": self.played(gap)} | self.regret_panel(env)
         cell = np.zeros((1, 2)), np.full(1, np.nan), used.sum(keepdims=True), "part in use"
         users = self.position_m[env].copy(), self.cell(0).tenant
         return Scene(self.clock, self.agents, *cell, *users, panels, self.settings.radius_m)

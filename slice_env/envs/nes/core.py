@@ -6,10 +6,10 @@ from gymnasium.spaces import Box
 from slice_env.arrays import Flags, Floats, Keys, Singles
 from slice_env.compiled import kernel
 from slice_env.envs.core import Tally
+from slice_env.envs.downloads import Downloads
 from slice_env.envs.nes.settling import Crowd, Mechanism, Settled
 from slice_env.envs.nes.sight import by_cell, layout_of, write_observation
 from slice_env.envs.on_world import WorldCore
-from slice_env.envs.scpa.downloads import Downloads
 from slice_env.errors import InputError
 from slice_env.games.nes.market import SHORTFALL, Market, need_of
 from slice_env.scenario import Scenario

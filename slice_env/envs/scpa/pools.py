@@ -3,7 +3,7 @@
 import numpy as np
 
 from slice_env.arrays import Floats, Ints, Keys, Singles
-from slice_env.envs.scpa.downloads import Downloads
+from slice_env.envs.downloads import Downloads
 from slice_env.games.pools import Constraints, Network, gps, greedy_partition
 from slice_env.games.pools.network import pool_of_cells
 from slice_env.scenario import Scenario

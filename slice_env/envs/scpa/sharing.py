@@ -5,10 +5,10 @@ import numpy as np
 from slice_env.arrays import Floats, Ints, Singles
 from slice_env.compiled import Arguments
 from slice_env.envs.core import Tally
+from slice_env.envs.downloads import Downloads
 from slice_env.envs.observation import Bounds
 from slice_env.envs.on_world import WorldCore
 from slice_env.envs.scpa import kernels
-from slice_env.envs.scpa.downloads import Downloads
 from slice_env.scenario import Scenario
 
 

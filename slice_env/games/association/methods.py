@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from slice_env.checks import whole
 from slice_env.errors import InputError
 from slice_env.games.association.allocation import private_cells
 from slice_env.games.association.events import DEFAULT_LIMIT, HIGHEST_LIMIT, follow
-from slice_env.games.association.network import Association, Network, checked_count
+from slice_env.games.association.network import Association, Network
 from slice_env.games.association.relaxation import dual_bound, relax, round_shmoys_tardos
 from slice_env.games.association.roster import empty_roster
 from slice_env.games.association.selfish import default_max_moves, settle_by_gain, settle_in_turn
@@ -43,7 +44,7 @@ def largest_gain(
 
 def gllg(network: Network, limit: int = DEFAULT_LIMIT) -> Association:
     """Users join in order, and each sets off at most `limit` reassociations nearby."""
-    limit = checked_count("limit", limit, 0, HIGHEST_LIMIT)
+    limit = whole("limit", limit, 0, HIGHEST_LIMIT)
     candidates, users = network.candidates.shape
     choice, everyone = np.zeros(users, np.int64), np.ones(users, np.bool_)
     # The weights are settled, so they can stand as the priorities of one slice.
@@ -102,7 +103,7 @@ def _settle(
     max_moves: int | None,
 ) -> Association:
     users = network.slice.size
-    cap = default_max_moves(users) if max_moves is None else checked_count("max_moves", max_moves)
+    cap = default_max_moves(users) if max_moves is None else whole("max_moves", max_moves, 0, 2**40)
     choice = np.zeros(users, np.int64) if start is None else network._choice(start)
     lists = network.candidates, network.peak_rate, network.weight
     return network._outcome(choice, *settle(*lists, choice, network.cells, cap))

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import Flags, Floats, Ints
+from slice_env.arrays import Floats, Ints
+from slice_env.checks import LARGEST, checked, indices, refuse_where, require_length
 from slice_env.errors import InputError
 from slice_env.games.association.allocation import mora_rates
-from slice_env.games.checks import LARGEST, checked
 
 LOWEST_RATE, HIGHEST_RATE = 1 / LARGEST, LARGEST
 _WIDEST_RATIO = 1e12  # Between shares or priorities. Beyond it, the least is lost in a sum.
@@ -63,7 +63,7 @@ class Network:
         self.candidates: Ints = np.take_along_axis(cell, order, axis=1).T.copy()
         self.peak_rate: Floats = np.take_along_axis(rates, order, axis=1).T.copy()
         part = np.ones(users) if priority is None else _proportions("priority", priority)
-        _require_one_each("priority", part, users)
+        require_length("priority", part, "slice", users)
         total = np.bincount(self.slice, part, self.share.size)
         self.weight: Floats = self.share[self.slice] * part / total[self.slice]
 
@@ -73,9 +73,9 @@ class Network:
 
     def _choice(self, cell: ArrayLike) -> Ints:
         chosen = _indices("cell", cell, 1, self.cells, "cells")
-        _require_one_each("cell", chosen, self.slice.size)
+        require_length("cell", chosen, "slice", self.slice.size)
         found = (self.candidates == chosen) & (self.peak_rate > 0)
-        _refuse("cell", chosen, ~found.any(axis=0), "that cell is out of the user's reach")
+        refuse_where("cell", chosen, ~found.any(axis=0), "that cell is out of the user's reach")
         return found.argmax(axis=0)
 
     def _outcome(self, choice: Ints, moves: int = 0, converged: bool = True) -> Association:
@@ -92,17 +92,11 @@ def checked_slices(share: ArrayLike, slice: ArrayLike) -> tuple[Floats, Ints]:
     return shares, _indices("slice", slice, 1, shares.size, "slices")
 
 
-def checked_count(name: str, value: Any, least: int = 0, most: int = 2**40) -> int:
-    if isinstance(value, int | np.integer) and least <= value <= most:
-        return int(value)
-    raise InputError(f"{name} is {value!r}, but must be a whole number from {least} to {most:,}.")
-
-
 def _checked_rates(peak_rate: ArrayLike, users: int) -> Floats:
     rates = _numbers("peak_rate", peak_rate, 2)
-    _require_one_each("peak_rate", rates, users)
+    require_length("peak_rate", rates, "slice", users)
     demand = f"must be 0 (out of reach) or at least {LOWEST_RATE:g}"
-    _refuse("peak_rate", rates, (rates > 0) & (rates < LOWEST_RATE), demand)
+    refuse_where("peak_rate", rates, (rates > 0) & (rates < LOWEST_RATE), demand)
     for user in np.flatnonzero(~rates.any(axis=1)):
         raise InputError(
             f"user {user} is in reach of no cell: peak_rate[{user}] has no entry above 0. "
@@ -123,18 +117,15 @@ def _checked_candidates(candidates: ArrayLike, rates: Floats) -> Ints:
 
 def _proportions(name: str, values: ArrayLike) -> Floats:
     parts = _numbers(name, values, 1)
-    _refuse(name, parts, parts == 0, "must be above 0")
+    refuse_where(name, parts, parts == 0, "must be above 0")
     scaled = parts / parts.max(initial=0)
     demand = f"must be at least {1 / _WIDEST_RATIO:g} of the largest"
-    _refuse(name, parts, scaled < 1 / _WIDEST_RATIO, demand)
+    refuse_where(name, parts, scaled < 1 / _WIDEST_RATIO, demand)
     return scaled / scaled.sum()
 
 
 def _indices(name: str, values: ArrayLike, dimensions: int, count: int, of: str) -> Ints:
-    numbers = _numbers(name, values, dimensions)
-    known = (numbers < count) & (numbers == np.floor(numbers))
-    _refuse(name, numbers, ~known, f"there are {count} {of}, numbered from 0")
-    return numbers.astype(np.int64)
+    return indices(name, _numbers(name, values, dimensions), None, count, of)
 
 
 def _numbers(name: str, values: Any, dimensions: int) -> Floats:
@@ -152,16 +143,3 @@ def _numbers(name: str, values: Any, dimensions: int) -> Floats:
         form = "a list" if dimensions == 1 else "a table with a row for each user"
         raise InputError(f"{name} has shape {numbers.shape}, but must be {form}.")
     return numbers
-
-
-def _require_one_each(name: str, values: Sized, users: int) -> None:
-    if len(values) != users:
-        raise InputError(
-            f"{name} has {len(values)} entries, but slice has {users}. Give one for each user."
-        )
-
-
-def _refuse(name: str, values: Floats | Ints, wrong: Flags, reason: str) -> None:
-    for place in np.argwhere(wrong):
-        index = "".join(f"[{step}]" for step in place)
-        raise InputError(f"{name}{index} is {values[tuple(place)]:g}, but {reason}.")

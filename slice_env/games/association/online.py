@@ -11,16 +11,12 @@ from numba import float64, int64
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
+from slice_env.checks import whole
 from slice_env.compiled import inline, kernel
 from slice_env.errors import InputError
 from slice_env.games.association.allocation import NOWHERE
 from slice_env.games.association.events import DEFAULT_LIMIT, HIGHEST_LIMIT, place
-from slice_env.games.association.network import (
-    HIGHEST_RATE,
-    LOWEST_RATE,
-    checked_count,
-    checked_slices,
-)
+from slice_env.games.association.network import HIGHEST_RATE, LOWEST_RATE, checked_slices
 from slice_env.games.association.roster import count, empty_roster, open_roster, point
 
 _JOIN, _MOVE, _LEAVE = 1, 0, -1  # The change in the number of users.
@@ -60,9 +56,9 @@ class Gllg:
     ) -> None:
         shares, owner = checked_slices(share, slice)
         self._users = owner.size
-        self._cells = checked_count("cells", cells, 1, 10**8 // shares.size)
-        self._candidates = checked_count("candidates", candidates, 1, 10**8 // max(owner.size, 1))
-        self._limit = checked_count("limit", limit, 0, HIGHEST_LIMIT)
+        self._cells = whole("cells", cells, 1, 10**8 // shares.size)
+        self._candidates = whole("candidates", candidates, 1, 10**8 // max(owner.size, 1))
+        self._limit = whole("limit", limit, 0, HIGHEST_LIMIT)
         self._store = empty_roster(shares, owner, self._cells, self._candidates)
 
     @property
@@ -94,7 +90,7 @@ class Gllg:
 
     def _event(self, change: int, user: int, cell: Any, rate: Any) -> int:
         if type(user) is not int or not 0 <= user < self._users:
-            user = checked_count("user", user, 0, self._users - 1)
+            user = whole("user", user, 0, self._users - 1)
         if change != _LEAVE and not (
             type(cell) is type(rate) is _ARRAY
             and cell.dtype is _WHOLE

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats
+from slice_env.checks import LARGEST, checked
 from slice_env.errors import InputError
-from slice_env.games.checks import LARGEST, checked
 
 _ELEMENTS_PER_BLOCK = 7 * 12  # Symbols times subcarriers.
 _HERTZ_PER_BLOCK = 200e3  # With guard bands: 100 blocks take 20 MHz.

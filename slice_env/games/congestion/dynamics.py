@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats
+from slice_env.checks import LARGEST, checked
 from slice_env.compiled import kernel
 from slice_env.errors import InputError
-from slice_env.games.checks import LARGEST, checked
 from slice_env.games.congestion.cluster import Cluster, Solution, count_users, slice_cost, solution
 from slice_env.games.congestion.response import water_fill
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from slice_env.games.case import Answer, BaseCase, require_indices
-from slice_env.games.checks import LARGEST
+from slice_env.checks import LARGEST, indices
+from slice_env.games.case import Answer, BaseCase
 from slice_env.games.market.cell import Cell
 from slice_env.games.market.interval import schedule
 from slice_env.settings import Count, Fraction, NonNegative
@@ -22,7 +22,7 @@ class Case(BaseCase):
     def _check(self) -> Self:
         self.require_same_length("share", "deviation")
         self.require_same_length("tenant", "service", "rate")
-        require_indices("tenant", self.tenant, len(self.share), "tenants")
+        indices("tenant", self.tenant, None, len(self.share), "tenants")
         self.cell().check_terms(self.share, self.deviation)
         return self
 

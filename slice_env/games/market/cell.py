@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import Flags, Floats, Ints
+from slice_env.arrays import Flags, Floats
+from slice_env.checks import checked, indices, wholes
 from slice_env.compiled import kernel
 from slice_env.errors import InputError
-from slice_env.games.checks import checked
 from slice_env.games.market.services import service_indices
 
 _ROUNDING = 1e-3  # Shares copied from print may overbook the cell by this much.
@@ -52,13 +52,13 @@ class Cell:
         operating_cost: float = 20.0,
         pressure_cost: float | None = None,
     ) -> None:
-        self.window = _whole("window", window, None, low=1, high=2**40)
+        self.window = wholes("window", window, (None,), low=1)
         self.tenants = len(self.window)
         if not self.tenants:
             raise InputError("window is empty, but needs an entry for each tenant.")
         self.service = service_indices(service)
         self.users = len(self.service)
-        self.tenant = _whole("tenant", tenant, self.users, low=0, high=self.tenants - 1)
+        self.tenant = indices("tenant", tenant, (self.users,), self.tenants, "tenants")
         each = np.full(self.tenants, budget) if np.isscalar(budget) else budget
         self.budget = checked("budget", each, (self.tenants,))
         capital = float(checked("capital_cost", capital_cost, ()))
@@ -103,13 +103,6 @@ class Cell:
                 f"{self.budget[index]:g}. grant() scales a request back."
             )
         return shares, checked("deviation", deviation, (self.tenants,), high=1)
-
-
-def _whole(name: str, values: ArrayLike, length: int | None, low: int, high: int) -> Ints:
-    array = checked(name, values, (length,), low, high)
-    for index in np.flatnonzero(array % 1):
-        raise InputError(f"{name}[{index}] is {array[index]:g}, but must be a whole number.")
-    return array.astype(np.int64)
 
 
 def grant(cell: Cell, share: ArrayLike, last_gap: ArrayLike | None = None) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats
-from slice_env.games.checks import checked
+from slice_env.checks import checked
 
 
 def faded_rate(mean_sinr: Floats, quantile: Floats) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
+from slice_env.checks import checked
 from slice_env.compiled import kernel
-from slice_env.games.checks import checked
 from slice_env.games.market.cell import Cell, Tariff, pressure
 from slice_env.games.market.services import service_utility
 from slice_env.games.market.slot import solve_slot

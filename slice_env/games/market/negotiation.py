@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Flags, Floats, Ints
-from slice_env.games.checks import checked
+from slice_env.checks import checked
 from slice_env.games.market import services
 from slice_env.games.market.cell import Cell
 from slice_env.games.market.interval import Outcome, outcome

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
+from slice_env.checks import LARGEST, checked
 from slice_env.compiled import kernel
 from slice_env.errors import InputError
-from slice_env.games.checks import LARGEST, checked
 from slice_env.settings import suggest
 
 SERVICES = ("elastic", "inelastic", "m2m", "background")

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Flags, Floats, Ints
-from slice_env.games.checks import checked
+from slice_env.checks import checked, indices, wholes
 from slice_env.games.nes.selection import admit
-from slice_env.games.scpa.market import indices
 
 
 def wac(
@@ -22,7 +21,7 @@ def wac(
     Shares sum to 1. While that holds at every cell, no rival can make the slice drop a user.
     """
     limit = max(float(checked("share", share, (), high=1) * checked("guard", guard, ())), 1e-200)
-    cells, place = np.unique(indices("cell", cell), return_inverse=True)
+    cells, place = np.unique(wholes("cell", cell, (None,)), return_inverse=True)
     need, fresh = _per_user(place, need, fresh)
     admitted = np.empty(len(place), bool)
     admit(1.0, place, need / limit, fresh, np.zeros(len(cells)), admitted)
@@ -44,7 +43,7 @@ def lac(
     """
     budget = float(checked("share", share, ()) * checked("guard", guard, ()))
     rival = checked("rival_load", rival_load, (None,))
-    place = indices("cell", cell, below=len(rival))
+    place = indices("cell", cell, (None,), len(rival), "cells")
     admitted = np.empty(len(place), bool)
     admit(budget, place, *_per_user(place, need, fresh), rival, admitted)
     return admitted

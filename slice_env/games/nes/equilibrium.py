@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Flags, Floats, Ints
+from slice_env.checks import whole
 from slice_env.compiled import Arguments, kernel
 from slice_env.errors import InputError
 from slice_env.games.nes.market import Market
@@ -44,8 +45,7 @@ def nash(
     that returns to where it has been stops there, not converged. With a `stride` below 1, slices go
     only that part of the way to their best response, which often breaks the circle.
     """
-    if max_rounds < 1:
-        raise InputError(f"max_rounds is {max_rounds}, but must be at least 1.")
+    max_rounds = whole("max_rounds", max_rounds, least=1)
     if not 0 < stride <= 1:
         raise InputError(f"stride is {stride}, but must be above 0 and at most 1.")
     order = np.concatenate(market.queues)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Flags, Floats, Ints
+from slice_env.checks import LARGEST, checked
 from slice_env.games import scpa
-from slice_env.games.checks import LARGEST, checked
 
 SHORTFALL = 1e-6
 """The part of its minimum rate that a user may lack, through rounding, and still be served."""

@@ -4,11 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Flags, Floats
-from slice_env.games.checks import checked
 from slice_env.games.nes.market import Market
 from slice_env.games.nes.response import best_weights
 from slice_env.games.nes.selection import select
-from slice_env.games.scpa.allocation import allocate, log_equivalent_rate, rival_loads, split_cells
+from slice_env.games.scpa.allocation import (
+    allocate,
+    loads_of_rivals,
+    rates_under,
+    rewards_by,
+)
 
 
 def best_responses(market: Market, weight: ArrayLike) -> tuple[Floats, Floats]:
@@ -16,13 +20,13 @@ def best_responses(market: Market, weight: ArrayLike) -> tuple[Floats, Floats]:
 
     A user whom the slice cannot serve gets neither.
     """
-    rival = _rival_loads(market, weight)
+    rival = loads_of_rivals(market, weight)
     return _answers(market, rival, _selected(market, rival))
 
 
 def rewards(market: Market, rate: ArrayLike) -> Floats:
     """The log equivalent rate of each slice's served users, which is 0 if it serves none."""
-    rate = checked("rate", rate, (market.users,), high=np.finfo(float).max)
+    rate = market.per_user("rate", rate)
     return rewards_among(market, rate, market.served(rate))
 
 
@@ -33,7 +37,7 @@ def regret(market: Market, weight: ArrayLike) -> Floats:
     of further users that it could serve, plus the log equivalent rate that better weights would
     add for those it serves now.
     """
-    rival, rate = _rival_loads(market, weight), allocate(market, weight)
+    rival, rate = loads_of_rivals(market, weight), allocate(market, weight)
     served = market.served(rate)
     further = np.bincount(market.slice, 1.0 * _selected(market, rival) - served, market.slices)
     _, best = _answers(market, rival, served)
@@ -50,16 +54,7 @@ def priorities_among(market: Market, users: Flags) -> Floats:
 
 def rewards_among(market: Market, rate: Floats, users: Flags) -> Floats:
     """The log equivalent rate of each slice's chosen `users`."""
-    priority = priorities_among(market, users)
-    slices = zip(market.members, market.alpha, strict=True)
-    return np.array([log_equivalent_rate(rate[own], priority[own], alpha) for own, alpha in slices])
-
-
-def _rival_loads(market: Market, weight: ArrayLike) -> Floats:
-    bid = market.bids(market.weights(weight))
-    rival = np.empty_like(bid)
-    rival_loads(bid, rival)
-    return rival
+    return rewards_by(market, rate, priorities_among(market, users))
 
 
 def _selected(market: Market, rival: Floats) -> Flags:
@@ -73,13 +68,11 @@ def _selected(market: Market, rival: Floats) -> Flags:
 
 
 def _answers(market: Market, rival: Floats, kept: Flags) -> tuple[Floats, Floats]:
-    weight, rate = np.empty(market.users), np.empty(market.users)
+    weight = np.empty(market.users)
     for index, own in enumerate(market.members):
         rows = market.cell[own], market.peak_rate[own], market.priority[own], market.need[own]
         share, alpha = market.share[index], market.alpha[index]
         best = np.zeros(len(own))
         best_weights(share, alpha, *rows, kept[own], rival[index], best)
         weight[own] = best
-    load, place = market.bids(weight) + rival, market.slice * market.cells + market.cell
-    split_cells(place, market.peak_rate, weight, load.ravel(), 1.0, rate)
-    return weight, rate
+    return weight, rates_under(market, weight, market.bids(weight) + rival)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats
+from slice_env.checks import checked, refuse_where
 from slice_env.errors import InputError
-from slice_env.games.checks import checked
-from slice_env.games.pools.network import Network, Pools, members, refuse_where
+from slice_env.games.pools.network import Network, Pools, members
 
 
 def user_rates(network: Network, pools: Pools, users: ArrayLike) -> Floats:
@@ -24,7 +24,7 @@ def user_rates(network: Network, pools: Pools, users: ArrayLike) -> Floats:
         raise InputError(
             f"users has shape {count.shape}, but must end in slices × cells, {network.share.shape}."
         )
-    refuse_where("users", count, count != np.round(count), "a whole number")
+    refuse_where("users", count, count != np.round(count), "must be a whole number")
     rate = np.zeros_like(count)
     for pool in members(pools, network.cells):
         here = count[..., pool]

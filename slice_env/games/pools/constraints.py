@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from slice_env.arrays import Floats, Ints
+from slice_env.checks import indices, whole
 from slice_env.errors import InputError
-from slice_env.games.pools.network import Network, Pools, members, require_index
+from slice_env.games.pools.network import Network, Pools, members
 
 # Equal shares that fill their cells meet the protection condition with equality.
 _ENTROPY_SLACK = 1e-6
@@ -38,14 +39,11 @@ class Rules:
 
     def __init__(self, network: Network, constraints: Constraints) -> None:
         limit = network.cells if constraints.max_pool is None else constraints.max_pool
-        if not isinstance(limit, int | np.integer) or limit < 1:
-            raise InputError(f"max_pool is {limit}, but must be a whole number, at least 1.")
-        for place, index in enumerate(constraints.protected):
-            require_index(f"protected[{place}]", index, network.slices, "slices")
-        self.max_pool: int = min(int(limit), network.cells)
+        self.max_pool: int = min(whole("max_pool", limit, least=1), network.cells)
         self.neighbours: list[set[int]] = _neighbours(constraints.edges, network.cells)
         self._share: Floats = network.share
-        self._protected: Ints = np.array(constraints.protected, dtype=np.int64)
+        protected = list(constraints.protected)
+        self._protected: Ints = indices("protected", protected, (None,), network.slices, "slices")
 
     def allow(self, pool: Ints) -> bool:
         return len(pool) <= self.max_pool and self.connects(pool) and self.protects(pool)
@@ -87,8 +85,7 @@ def _neighbours(edges: Sequence[Sequence[int]] | None, cells: int) -> list[set[i
     for place, edge in enumerate(edges):
         if np.shape(edge) != (2,):
             raise InputError(f"edges[{place}] is {edge}, but must be a pair of cells.")
-        for end, cell in enumerate(edge):
-            require_index(f"edges[{place}][{end}]", cell, cells, "cells")
-        neighbours[edge[0]].add(int(edge[1]))
-        neighbours[edge[1]].add(int(edge[0]))
+        one, other = indices(f"edges[{place}]", edge, None, cells, "cells").tolist()
+        neighbours[one].add(other)
+        neighbours[other].add(one)
     return neighbours

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
+from slice_env.checks import checked, indices, refuse_where
 from slice_env.errors import InputError
-from slice_env.games.checks import checked
 
 Pools = Sequence[Sequence[int]]
 """A partition: the cells of each pool."""
@@ -58,9 +57,11 @@ class Network:
             )
 
     def _check_ranges(self) -> None:
-        refuse_where("capacity", self.capacity, self.capacity == 0, "above 0")
-        refuse_where("load", self.load, self.load > MOST_LOAD, f"at most {MOST_LOAD:g} users")
-        refuse_where("share", self.share, self.share > 1 + _ROUNDING, "at most 1, the whole cell")
+        refuse_where("capacity", self.capacity, self.capacity == 0, "must be above 0")
+        refuse_where("load", self.load, self.load > MOST_LOAD, f"must be at most {MOST_LOAD:g}")
+        refuse_where(
+            "share", self.share, self.share > 1 + _ROUNDING, "may not pass 1, a whole cell"
+        )
         asked = self.share.sum(axis=0)
         if asked.max() > 1 + _ROUNDING:
             raise InputError(
@@ -83,20 +84,6 @@ def _amounts(name: str, values: ArrayLike, axes: tuple[str, ...]) -> Floats:
     return amounts
 
 
-def refuse_where(name: str, values: Floats, wrong: ArrayLike, demand: str) -> None:
-    """Name the first entry of `values` that is `wrong`, and what it must be."""
-    if np.any(wrong):
-        place = tuple(np.argwhere(wrong)[0])
-        indices = "".join(f"[{index}]" for index in place)
-        raise InputError(f"{name}{indices} is {values[place]:g}, but must be {demand}.")
-
-
-def require_index(place: str, index: int, count: int, of: str) -> None:
-    """Refuse an `index` that is not that of one of `count` cells or slices."""
-    if not isinstance(index, Integral) or not 0 <= index < count:
-        raise InputError(f"{place} is {index}, but there are {count} {of}, numbered from 0.")
-
-
 def gps(cells: int) -> list[list[int]]:
     """Generalised processor sharing: every cell is a pool of its own."""
     return [[cell] for cell in range(cells)]
@@ -113,8 +100,7 @@ def pool_of_cells(pools: Pools, cells: int) -> Ints:
     for index, pool in enumerate(pools):
         if np.ndim(pool) != 1 or len(pool) == 0:
             raise InputError(f"pools[{index}] is {pool}, but must list one cell or more.")
-        for place, cell in enumerate(pool):
-            require_index(f"pools[{index}][{place}]", cell, cells, "cells")
+        for cell in indices(f"pools[{index}]", pool, None, cells, "cells"):
             if pool_of[cell] >= 0:
                 raise InputError(
                     f"pools[{index}] has cell {cell}, which is already in pools[{pool_of[cell]}]. "

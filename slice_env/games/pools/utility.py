@@ -13,9 +13,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from slice_env.arrays import Floats, Ints
+from slice_env.checks import refuse_where, whole
 from slice_env.errors import InputError
 from slice_env.games.pools.allocation import budgets, rival_sum, user_weight
-from slice_env.games.pools.network import Network, Pools, members, refuse_where
+from slice_env.games.pools.network import Network, Pools, members
 from slice_env.games.pools.quadrature import expected_log_fraction
 from slice_env.settings import suggest
 
@@ -68,8 +69,7 @@ def sampled_utility(
 
     One seed draws the same users for every partition, which sharpens comparisons.
     """
-    if samples < 2:
-        raise InputError(f"samples is {samples}, but must be at least 2.")
+    samples = whole("samples", samples, least=2)
     rng = np.random.default_rng(seed)
     parts = [(cells, _pool(network, cells)) for cells in members(pools, network.cells)]
     batch = max(1, _COUNTS_AT_ONCE // network.load.size)
@@ -91,7 +91,7 @@ def pool_utility(network: Network, method: Method) -> Callable[[Ints], float]:
     if method not in _LOG_FRACTION:
         raise InputError(f"method {method!r} is not known. {suggest(method, _LOG_FRACTION)}")
     if method == "taylor":
-        refuse_where("load", network.load, network.load == 0, "above 0 for the Taylor form")
+        refuse_where("load", network.load, network.load == 0, "must be above 0 for the Taylor form")
     log_fraction, all_shares = _LOG_FRACTION[method], network.share.sum()
 
     def utility(cells: Ints) -> float:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from slice_env.arrays import Floats, Ints
 from slice_env.compiled import inline, kernel, vector_kernel
 from slice_env.elementary import exp, log, total_of
-from slice_env.games.scpa.market import Market, amounts
+from slice_env.games.scpa.market import Market
 
 
 def allocate(market: Market, weight: ArrayLike) -> Floats:
@@ -27,13 +27,29 @@ def allocate(market: Market, weight: ArrayLike) -> Floats:
 
 def rewards(market: Market, rate: ArrayLike) -> Floats:
     """The log of each slice's equivalent rate, which is 0 for a slice with no users."""
-    rate = amounts("rate", rate, like=("slice", market.users), zero=True)
-    return np.array(
-        [
-            log_equivalent_rate(rate[users], market.priority[users], alpha)
-            for users, alpha in zip(market.members, market.alpha, strict=True)
-        ]
-    )
+    return rewards_by(market, market.per_user("rate", rate), market.priority)
+
+
+def rewards_by(market: Market, rate: Floats, priority: Floats) -> Floats:
+    """`rewards` under other priorities, which sum to 1 or 0 in each slice. Nothing is checked."""
+    slices = zip(market.members, market.alpha, strict=True)
+    return np.array([log_equivalent_rate(rate[own], priority[own], alpha) for own, alpha in slices])
+
+
+def loads_of_rivals(market: Market, weight: ArrayLike) -> Floats:
+    """The load that each slice meets at each cell, with shape (slices, cells)."""
+    bid = market.bids(market.weights(weight))
+    rival = np.empty_like(bid)
+    rival_loads(bid, rival)
+    return rival
+
+
+def rates_under(market: Market, weight: Floats, load: Floats) -> Floats:
+    """Rates when each slice faces its own row of `load`, with shape (slices, cells)."""
+    rate = np.empty(market.users)
+    place = market.slice * market.cells + market.cell
+    split_cells(place, market.peak_rate, weight, load.flatten(), 1.0, rate)
+    return rate
 
 
 @kernel

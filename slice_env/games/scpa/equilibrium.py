@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats
+from slice_env.checks import whole
 from slice_env.compiled import kernel, vector_kernel
 from slice_env.elementary import exp, log
-from slice_env.errors import InputError
 from slice_env.games.scpa.allocation import allocate, log_equivalent_rate
 from slice_env.games.scpa.cells import CellValues
 from slice_env.games.scpa.market import Market
@@ -63,8 +63,7 @@ def _run(
     in_turn: bool,
     damped: bool,
 ) -> Outcome:
-    if max_rounds < 1:
-        raise InputError(f"max_rounds is {max_rounds}, but must be at least 1.")
+    max_rounds = whole("max_rounds", max_rounds, least=1)
     values, bid = CellValues.of(market), market.bids(market.weights(weight))
     game = market.share, market.alpha, values.log_value, reserve
     rounds, converged = _settle(*game, bid, max_rounds, in_turn, damped)

@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats, Ints
+from slice_env.checks import FINITE, checked, indices, refuse_where, require_length, wholes
 from slice_env.errors import InputError
+
+_LAST_CELL = 2**31 - 1
 
 
 class Market:
@@ -26,17 +29,18 @@ class Market:
         peak_rate: ArrayLike,
         priority: ArrayLike | None = None,
     ) -> None:
-        self.share = amounts("share", share)
-        self.alpha = amounts("alpha", alpha, like=("share", len(self.share)))
-        self.slice = indices("slice", slice, below=len(self.share))
-        per_user = ("slice", len(self.slice))
-        self.cell = indices("cell", cell, like=per_user)
-        self.peak_rate = amounts("peak_rate", peak_rate, like=per_user)
+        self.share, self.alpha = _positive("share", share), _positive("alpha", alpha)
+        require_length("alpha", self.alpha, "share", len(self.share))
+        self.slice = indices("slice", slice, (None,), len(self.share), "slices")
+        self.cell = wholes("cell", cell, (None,), high=_LAST_CELL)
+        self.peak_rate = _positive("peak_rate", peak_rate)
+        require_length("cell", self.cell, "slice", len(self.slice))
+        require_length("peak_rate", self.peak_rate, "slice", len(self.slice))
         self.slices, self.users = len(self.share), len(self.slice)
         self.cells = int(self.cell.max(initial=-1)) + 1
         if priority is None:
             priority = np.ones(self.users)
-        self.priority = self._normalised(amounts("priority", priority, like=per_user, zero=True))
+        self.priority = self._normalised(self.per_user("priority", priority))
 
     @cached_property
     def members(self) -> list[Ints]:
@@ -44,11 +48,17 @@ class Market:
         order = np.argsort(self.slice, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.slice, minlength=self.slices))[:-1])
 
+    def per_user(self, name: str, values: ArrayLike) -> Floats:
+        """A copy of `values`, which must hold a finite number from 0 up for each user."""
+        array = checked(name, values, (None,), high=FINITE)
+        require_length(name, array, "slice", self.users)
+        return array
+
     def weights(self, weight: ArrayLike | None = None) -> Floats:
         """`weight` checked as one weight per user, or else each share split by priority."""
         if weight is None:
             return self.share[self.slice] * self.priority
-        return amounts("weight", weight, like=("slice", self.users), zero=True)
+        return self.per_user("weight", weight)
 
     def bids(self, weight: Floats) -> Floats:
         """Each slice's total weight at each cell, with shape (slices, cells)."""
@@ -65,37 +75,7 @@ class Market:
         return priority / total
 
 
-def amounts(
-    name: str, values: ArrayLike, *, like: tuple[str, int] | None = None, zero: bool = False
-) -> Floats:
-    """A copy of `values` as a list of finite numbers above 0, or from 0 up if `zero`."""
-    array = _flat(name, np.array(values, dtype=np.float64), like)
-    good = np.isfinite(array) & (array >= 0 if zero else array > 0)
-    if not good.all():
-        place, bound = good.argmin(), "at least 0" if zero else "above 0"
-        raise InputError(f"{name}[{place}] is {array[place]:g}, but must be finite and {bound}.")
-    return array
-
-
-def indices(
-    name: str, values: ArrayLike, *, like: tuple[str, int] | None = None, below: int = 2**31
-) -> Ints:
-    """A copy of `values` as a list of whole numbers from 0 up to, but not including, `below`."""
-    array = _flat(name, np.asarray(values), like)
-    good = (array >= 0) & (array < below)
-    if array.dtype.kind == "f":
-        good &= array == np.floor(array)
-    if not good.all():
-        place = good.argmin()
-        raise InputError(
-            f"{name}[{place}] is {array[place]}, but must be a whole number from 0 to {below - 1}."
-        )
-    return array.astype(np.int64)
-
-
-def _flat(name: str, array: np.ndarray, like: tuple[str, int] | None) -> np.ndarray:
-    if array.ndim != 1:
-        raise InputError(f"{name} has shape {array.shape}, but must be a flat list.")
-    if like is not None and len(array) != like[1]:
-        raise InputError(f"{name} has {len(array)} entries, but {like[0]} has {like[1]}.")
+def _positive(name: str, values: ArrayLike) -> Floats:
+    array = checked(name, values, (None,), -FINITE, FINITE)
+    refuse_where(name, array, array <= 0, "must be above 0")
     return array

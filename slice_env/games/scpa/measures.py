@@ -7,7 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env.arrays import Floats
-from slice_env.games.scpa.allocation import allocate, rewards, rival_loads, split_cells
+from slice_env.games.scpa.allocation import (
+    allocate,
+    loads_of_rivals,
+    rates_under,
+    rewards,
+)
 from slice_env.games.scpa.cells import CellValues
 from slice_env.games.scpa.market import Market
 from slice_env.games.scpa.references import social_optimum
@@ -16,14 +21,12 @@ from slice_env.games.scpa.response import RESERVE, best_weights
 
 def best_responses(market: Market, weight: ArrayLike) -> tuple[Floats, Floats]:
     """Weights and rates of each slice's users if that slice alone moved to its best response."""
-    bid = market.bids(market.weights(weight))
-    rival, answer = np.empty_like(bid), np.empty(market.users)
-    rival_loads(bid, rival)
+    rival, answer = loads_of_rivals(market, weight), np.empty(market.users)
     for index, users in enumerate(market.members):
         rows = market.cell[users], market.peak_rate[users], market.priority[users]
         share, alpha = market.share[index], market.alpha[index]
         answer[users] = best_weights(share, alpha, *rows, rival[index], RESERVE)
-    return answer, _rates(market, answer, market.bids(answer) + rival)
+    return answer, rates_under(market, answer, market.bids(answer) + rival)
 
 
 def regret(market: Market, weight: ArrayLike) -> Floats:
@@ -55,16 +58,8 @@ def envy(market: Market, weight: ArrayLike) -> Floats:
     load = np.broadcast_to(bid.sum(axis=0), bid.shape)
     swapped = np.empty((market.slices, market.slices))
     for other in range(market.slices):
-        rate = _rates(market, values.part * bid[other, market.cell], load)
+        rate = rates_under(market, values.part * bid[other, market.cell], load)
         swapped[:, other] = rewards(market, rate)
     gain = swapped - rewards(market, allocate(market, weight))[:, None]
     np.fill_diagonal(gain, 0.0)
     return gain
-
-
-def _rates(market: Market, weight: Floats, load: Floats) -> Floats:
-    """Rates when each slice faces its own row of `load`, with shape (slices, cells)."""
-    rate = np.empty(market.users)
-    place = market.slice * market.cells + market.cell
-    split_cells(place, market.peak_rate, weight, load.flatten(), 1.0, rate)
-    return rate

@@ -1,0 +1,23 @@
+"""A figure into the file that a user named."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from slice_env.errors import InputError
+
+_FORMATS = (".png", ".svg", ".pdf")
+
+
+def check_picture(path: Path) -> None:
+    """Refuse, before any work, a name that says no format."""
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of {', '.join(_FORMATS)}.")
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=130)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
