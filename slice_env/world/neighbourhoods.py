@@ -13,8 +13,9 @@ import numpy as np
 
 from slice_env.arrays import Floats, Ints, Records, Singles
 from slice_env.compiled import inline, kernel
+from slice_env.world.approximations import exp2
 from slice_env.world.layout import Layout, nearest_sites
-from slice_env.world.propagation import BLOCK, aim, received
+from slice_env.world.propagation import BLOCK, aim, point
 
 _MOST_WITHOUT_LISTS = 64  # sites
 _TOLERANCE = 0.025  # the deviation of the background over the interference, at the worst probe
@@ -107,24 +108,29 @@ def _survey(
     for index in range(len(sites)):
         aim(block, lanes, sites[index], images_m)
         for number in range(sites[index].first, sites[index].last):
-            cell = cells[number]
+            point(block, lanes, cells[number])
             for at in range(lanes):
-                heard = received(block, at, cell.level, cell.azimuth, cell.beam)
+                heard = exp2(block.power[at])
                 power[index, at] += heard
                 loudest[at] = max(loudest[at], heard)
 
 
 @inline
-def list_at(list_of: Ints, east: float, north: float) -> int:
-    """The list for a position, given in tiles from the first corner."""
-    if 0 <= east < list_of.shape[0] and 0 <= north < list_of.shape[1]:
-        return list_of[int(east), int(north)]
-    return 0
+def find_lists(
+    list_of: Ints, side_m: float, corner_m: Floats, position_m: Floats, found: Ints
+) -> None:
+    """Fill `found` with the list for each position."""
+    per_tile, west_m, south_m = 1 / side_m, corner_m[0], corner_m[1]
+    for at in range(len(found)):
+        east = (position_m[at, 0] - west_m) * per_tile
+        north = (position_m[at, 1] - south_m) * per_tile
+        on_a_tile = 0 <= east < list_of.shape[0] and 0 <= north < list_of.shape[1]
+        found[at] = list_of[int(east), int(north)] if on_a_tile else 0
 
 
 @inline
 def background_at(background: Singles, index: int, east: float, north: float) -> float:
-    """The background of list `index` at a position in its tile, given as for `list_at`."""
+    """The background of list `index` in its tile, at a position in tiles from the corner."""
     u, v = (east - int(east)) * (_PROBES - 1), (north - int(north)) * (_PROBES - 1)
     i, j = int(u), int(v)
     u, v = u - i, v - j

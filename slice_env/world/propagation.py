@@ -13,7 +13,7 @@ from numpy import float32
 from slice_env.arrays import Floats, Record, Records
 from slice_env.compiled import inline
 from slice_env.scenario.network import RadioSettings
-from slice_env.world.approximations import ROUNDER, bearing, exp2, larger, log2, smaller
+from slice_env.world.approximations import ROUNDER, bearing, larger, log2, smaller
 from slice_env.world.layout import Layout
 
 LEVELS_PER_DB = math.log2(10) / 10
@@ -76,11 +76,16 @@ def aim(block: Record, lanes: int, site: Record, images_m: Floats) -> None:
 
 
 @inline
-def received(block: Record, at: int, level: float32, azimuth: float32, beam: float32) -> float32:
-    """A cell's power over the noise, once the block is aimed at the cell's site."""
-    off = block.bearing[at] - azimuth
-    off -= (off + ROUNDER) - ROUNDER
-    return exp2(block.level[at] + level - smaller(beam * off * off, _BACK))
+def point(block: Record, lanes: int, cell: Record) -> None:
+    """Fill the block's `power` with a cell's level, once the block is aimed at the cell's site.
+
+    Callers raise 2 to it in a loop of their own, as two short loops overlap better than a long one.
+    """
+    level, azimuth, beam = cell.level, cell.azimuth, cell.beam
+    for at in range(lanes):
+        off = block.bearing[at] - azimuth
+        off -= (off + ROUNDER) - ROUNDER
+        block.power[at] = block.level[at] + level - smaller(beam * off * off, _BACK)
 
 
 @inline

@@ -1,26 +1,40 @@
 """Each user's strongest cells, and its peak rate at them while all other cells interfere."""
 
+import threading
+
 import numpy as np
-from numpy import float32, int32
+from numpy import float32, int32, uint64
 
 from slice_env.arrays import Flags, Floats, Ints, Keys, Record, Records, Singles
 from slice_env.compiled import inline, kernel
 from slice_env.scenario.network import RadioSettings
+from slice_env.world.approximations import exp2
 from slice_env.world.layout import Layout
 from slice_env.world.link import LEAST_EFFICIENCY, count_thresholds, efficiency
-from slice_env.world.neighbourhoods import background_at, list_at, plan_neighbourhoods
+from slice_env.world.neighbourhoods import background_at, find_lists, plan_neighbourhoods
 from slice_env.world.propagation import (
     BLOCK,
     BLOCK_SIZE,
     LEVELS_PER_DB,
     aim,
-    received,
+    point,
     transmitters,
 )
 from slice_env.world.shadowing import SQUARES_PER_DISTANCE, shadowing_field, site_shift, square_at
 from slice_env.world.users import Users
 
 _VECTOR = 16  # Blocks are filled up to a multiple of this, so that no loop has a slow remainder.
+
+
+class _Scratch(threading.local):
+    """A block for each thread. It starts on a cache line, so that no vector straddles two."""
+
+    def __init__(self) -> None:
+        room = np.zeros(BLOCK.itemsize + 64, np.uint8)
+        self.blocks = room[-room.ctypes.data % 64 :][: BLOCK.itemsize].view(BLOCK)
+
+
+_SCRATCH = _Scratch()
 
 
 class Radio:
@@ -38,7 +52,6 @@ class Radio:
         self._neighbourhoods = plan_neighbourhoods(layout, sites, cells, settings.shadowing_db)
         field = shadowing_field() * float32(settings.shadowing_db * LEVELS_PER_DB)
         squares_per_m = SQUARES_PER_DISTANCE / settings.shadowing_distance_m
-        self._blocks: dict[int, Records] = {}
         self._arguments = (
             *(sites, cells, layout.images_m, field, squares_per_m),
             *self._neighbourhoods,
@@ -47,9 +60,7 @@ class Radio:
         )
 
     def measure(self, keys: Keys, first: int, last: int) -> None:
-        if first not in self._blocks:  # Each thread needs its own.
-            self._blocks[first] = np.zeros(1, BLOCK)
-        _measure(keys, first, last, self._blocks[first], *self._arguments)
+        _measure(keys, first, last, _SCRATCH.blocks, *self._arguments)
 
 
 @kernel
@@ -82,18 +93,19 @@ def _measure(
     order, ends = np.empty(users, np.int64), np.empty(len(list_start), np.int64)
     per_tile, west_m, south_m = 1 / side_m, corner_m[0], corner_m[1]
     for env in range(first, last):
-        heard_on = cell[env, 0]  # borrowed until the users are in order
-        for user in range(users):
-            x, y = position_m[env, user, 0], position_m[env, user, 1]
-            heard_on[user] = list_at(list_of, (x - west_m) * per_tile, (y - south_m) * per_tile)
-        _group(active[env], heard_on, order, ends)
+        if len(ends) == 2:
+            _put_first(active[env], order, ends)
+        else:
+            heard_on = cell[env, 0]  # borrowed until the users are in order
+            find_lists(list_of, side_m, corner_m, position_m[env], heard_on)
+            _group(active[env], heard_on, order, ends)
         done = 0
         for index in range(len(ends) - 1):
             while done < ends[index]:
                 count = min(ends[index] - done, BLOCK_SIZE)
                 lanes = (count + _VECTOR - 1) & -_VECTOR
                 for at in range(lanes):
-                    user = order[done + min(at, count - 1)]
+                    user = uint64(order[uint64(done + min(at, count - 1))])
                     x, y = position_m[env, user, 0], position_m[env, user, 1]
                     block.x[at], block.y[at], block.rest[at] = x, y, 1.0
                     block.square[at] = square_at(x * squares_per_m, y * squares_per_m)
@@ -108,9 +120,9 @@ def _measure(
                     _single_out(block, lanes, candidates, rank)
                     least = 0.0 if rank else LEAST_EFFICIENCY
                     for at in range(count):
-                        user, ratio = order[done + at], block.power[at]
+                        user, ratio = uint64(order[uint64(done + at)]), block.power[at]
                         bits = efficiency(ratio, block.level[at], shannon)
-                        cell[env, rank, user] = named[block.ranked[rank, at] & mask]
+                        cell[env, rank, user] = named[uint64(block.ranked[rank, at] & mask)]
                         sinr[env, rank, user] = ratio
                         peak_rate[env, rank, user] = bandwidth_mhz * max(bits, least)
                 done += count
@@ -118,6 +130,16 @@ def _measure(
             for rank in range(candidates):
                 user = order[at]
                 cell[env, rank, user] = sinr[env, rank, user] = peak_rate[env, rank, user] = 0
+
+
+@inline
+def _put_first(active: Flags, order: Ints, ends: Ints) -> None:
+    """`_group` for one list, in a single pass."""
+    front, back = 0, len(active) - 1
+    for user in range(len(active)):
+        order[uint64(front if active[user] else back)] = user
+        front, back = front + active[user], back - 1 + active[user]
+    ends[0] = front
 
 
 @inline
@@ -141,7 +163,7 @@ def _listen(
     block: Record,
     lanes: int,
     candidates: int,
-    key: np.uint64,
+    key: uint64,
     near: Ints,
     sites: Records,
     cells: Records,
@@ -179,25 +201,22 @@ def _listen(
 def _rank(
     block: Record, lanes: int, candidates: int, cell: Record, tag: int32, kept: int32
 ) -> None:
-    level, azimuth, beam = cell.level, cell.azimuth, cell.beam
-    if candidates == 1:  # The usual case takes a single pass.
-        for at in range(lanes):
-            new = int32(_bits(received(block, at, level, azimuth, beam)) & kept | tag)
-            held = block.ranked[0, at]
-            block.ranked[0, at] = max(new, held)
-            block.rest[at] += _power(min(new, held))
-        return
+    point(block, lanes, cell)
     for at in range(lanes):
-        block.power[at] = _power(
-            int32(_bits(received(block, at, level, azimuth, beam)) & kept | tag)
-        )
-    for rank in range(candidates):
+        block.power[at] = _power(int32(_bits(exp2(block.power[at])) & kept | tag))
+    for rank in range(candidates - 1):
         for at in range(lanes):
-            new, held = _bits(block.power[at]), block.ranked[np.uint64(rank), at]
-            block.ranked[np.uint64(rank), at] = max(new, held)
-            block.power[at] = _power(min(new, held))
+            block.power[at] = _keep_stronger(block, uint64(rank), at)
     for at in range(lanes):
-        block.rest[at] += block.power[at]
+        block.rest[at] += _keep_stronger(block, uint64(candidates - 1), at)
+
+
+@inline
+def _keep_stronger(block: Record, rank: uint64, at: int) -> float32:
+    """Of the new power and the one in this rank, leave the stronger there and return the other."""
+    new, held = _bits(block.power[at]), block.ranked[rank, at]
+    block.ranked[rank, at] = max(new, held)
+    return _power(min(new, held))
 
 
 @inline
