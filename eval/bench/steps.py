@@ -18,9 +18,9 @@ _COPIES = 64
 
 def rows() -> Iterator[Row]:
     urban = load_scenario("urban")
-    works = stepper(urban), _vector_stepper(urban, 1), _vector_stepper(urban, 2), _framer(urban)
-    # A turn is long enough for a whole episode of the vector, so that every turn has a reset.
-    single, one_thread, two_threads, frame = seconds_each(*works, rounds=11, span_s=0.5)
+    works = stepper(urban), _vector_player(urban, 1), _vector_player(urban, 2), _framer(urban)
+    single, *episodes, frame = seconds_each(*works, rounds=41, span_s=0.1)
+    one_thread, two_threads = (seconds / urban.steps for seconds in episodes)
     yield Row("an urban step through PettingZoo", _FRAME, single, frame, "faster", 8)
     work, each = f"{_COPIES} urban copies on 2 threads, per copy", two_threads / _COPIES
     yield Row(work, _FRAME, each, frame, "faster", 30)
@@ -49,10 +49,17 @@ def stepper(scenario: Scenario) -> Callable[[], None]:
     return step
 
 
-def _vector_stepper(scenario: Scenario, threads: int) -> Callable[[], object]:
+def _vector_player(scenario: Scenario, threads: int) -> Callable[[], None]:
+    """Plays a whole episode at each call, so that every turn has its part of the resets."""
     envs = vector_env("scpa", scenario, _COPIES, threads=threads, autoreset_mode="same-step")
     envs.reset(seed=0)
-    return partial(envs.step, envs.action_space.sample())
+    actions = envs.action_space.sample()
+
+    def play() -> None:
+        for _ in range(scenario.steps):
+            envs.step(actions)
+
+    return play
 
 
 def _framer(scenario: Scenario) -> Callable[[], object]:

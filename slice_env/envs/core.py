@@ -10,7 +10,7 @@ from gymnasium.spaces import Box, MultiDiscrete
 from slice_env.arrays import Floats, Singles
 from slice_env.checks import whole
 from slice_env.envs.observation import ObservationLayout
-from slice_env.envs.threads import default_threads, share_out
+from slice_env.envs.threads import Crew, default_threads
 from slice_env.errors import InputError
 from slice_env.registry import core_class, find_game
 from slice_env.render.scene import Scene
@@ -28,8 +28,9 @@ class Core(ABC):
     """`envs` copies of a game, whose episodes begin and end together.
 
     A game fills in `begin`, `play` and `observe`. Each handles the copies from `first` up to `last`
-    and touches no others, because threads call them at the same time. All that is random must
-    branch from `keys`. A single environment is a batch of one.
+    and touches no others, because threads call them at the same time. The ranges change from step
+    to step, and must not change a bit of the result. All that is random must branch from `keys`. A
+    single environment is a batch of one.
     """
 
     game: ClassVar[str]
@@ -128,6 +129,14 @@ class Core(ABC):
         return {label: self.played(self.regret[env])}
 
     @property
+    def threads(self) -> int:
+        return self.crew.threads
+
+    @threads.setter
+    def threads(self, count: int) -> None:
+        self.crew = Crew(self.envs, count)
+
+    @property
     def finished(self) -> bool:
         return self.clock >= self.scenario.steps
 
@@ -163,7 +172,7 @@ class Core(ABC):
         self.regret = np.full(shape, np.nan) if self.tracks_regret else None
         self._memo.clear()
         observation = np.empty((*shape, self.layout.size), np.float32)
-        share_out(work, self.envs, self.threads, observation, *arguments)
+        self.crew.run(work, observation, *arguments)
         return observation
 
     def _begin_and_observe(self, first: int, last: int, observation: Singles) -> None:
@@ -194,7 +203,7 @@ def make_core(
     core: Core = core_class(game)(settings, whole("num_envs", envs, least=1))
     if threads is None:
         threads = default_threads(core.envs * len(core.agents) * core.layout.size)
-    core.threads = min(whole("threads", threads, least=1), core.envs)
+    core.threads = whole("threads", threads, least=1)
     core.tracks_regret = bool(regret)
     return core
 

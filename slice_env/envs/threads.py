@@ -1,18 +1,25 @@
 """Sharing the copies of a batch out among threads.
 
 Kernels release the GIL, so plain threads run them side by side. Numba's own pools would not
-survive a `fork`, and would fight with torch's.
+survive a `fork`, and would fight with torch's. The futures of a `ThreadPoolExecutor` would add
+2% to a step, and threads that spin while they wait are slower than threads that sleep.
 """
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
+from queue import SimpleQueue
+from threading import Thread
+from time import perf_counter
 from typing import Any
 
 import numba
 
 _WORTH_A_THREAD = 16_000  # numbers observed per step; waking a thread costs as much as these
+_WAKING_S = 50e-6  # what the caller loses if it finishes first and has to be woken
+
+_Report = tuple[int, float, BaseException | None]
+"""A thread's number, when it finished, and what it raised."""
 
 
 def default_threads(numbers_observed: int) -> int:
@@ -20,24 +27,73 @@ def default_threads(numbers_observed: int) -> int:
     return max(1, min(numba.config.NUMBA_NUM_THREADS, numbers_observed // _WORTH_A_THREAD))
 
 
-def share_out(work: Callable[..., None], envs: int, threads: int, *arguments: Any) -> None:
-    """Call `work(first, last, *arguments)` on ranges that cover the copies, and wait for all."""
-    if threads == 1:
-        work(0, envs, *arguments)
-        return
-    ends = [envs * part // threads for part in range(threads + 1)]
-    pool = _pool(os.getpid(), threads - 1)
-    others = [pool.submit(work, *ends[part : part + 2], *arguments) for part in range(1, threads)]
-    try:
-        work(0, ends[1], *arguments)
-    finally:
-        for other in others:
-            other.exception()  # waits, without raising
-    for other in others:
-        other.result()
+class Crew:
+    """The calling thread and `threads - 1` others, each with a range of the `envs` copies.
+
+    Cores differ in speed, on a shared host from moment to moment, and all wait for the slowest. So
+    the ranges follow each thread's pace in the latest calls. Handing out small pieces on demand
+    would balance them too, but each piece costs a round of Python and a wait for the GIL.
+    """
+
+    def __init__(self, envs: int, threads: int) -> None:
+        self.envs, self.threads = envs, min(threads, envs)
+        self.parts = [1 / self.threads] * self.threads
+        """The part of the copies that each thread should get."""
+
+    def run(self, work: Callable[..., None], *arguments: Any) -> None:
+        """Call `work(first, last, *arguments)` on ranges that cover the copies, and wait."""
+        if self.threads == 1:
+            work(0, self.envs, *arguments)
+            return
+        ends, began = self.ends(), perf_counter()
+        jobs, reports = _jobs(os.getpid(), self.threads - 1), SimpleQueue[_Report]()
+        for number in range(1, self.threads):
+            jobs.put((partial(work, ends[number], ends[number + 1], *arguments), number, reports))
+        try:
+            work(0, ends[1], *arguments)
+            seconds = [perf_counter() - began] * self.threads
+        finally:
+            others = [reports.get() for _ in range(1, self.threads)]
+        for number, finished, error in others:
+            if error is not None:
+                raise error
+            seconds[number] = finished - began + _WAKING_S
+        self.follow(seconds)
+
+    def ends(self) -> list[int]:
+        """Where each range starts, and the last one ends. Every thread gets a copy at least."""
+        ends, reached = [0], 0.0
+        for number, part in enumerate(self.parts, 1):
+            reached += part * self.envs
+            ends.append(min(max(round(reached), ends[-1] + 1), self.envs - self.threads + number))
+        return ends
+
+    def follow(self, seconds: list[float]) -> None:
+        """Go half way to the parts with which threads that took `seconds` would finish together."""
+        ends = self.ends()
+        paces = [(ends[at + 1] - ends[at]) / max(own, 1e-9) for at, own in enumerate(seconds)]
+        total = sum(paces)
+        self.parts = [(old + pace / total) / 2 for old, pace in zip(self.parts, paces, strict=True)]
 
 
 @cache
-def _pool(process: int, workers: int) -> ThreadPoolExecutor:
-    """One for each process, since a forked child has none of its parent's threads."""
-    return ThreadPoolExecutor(workers, thread_name_prefix="slice-env")
+def _jobs(process: int, workers: int) -> SimpleQueue[Any]:
+    """A queue that `workers` threads serve. A forked child has none of its parent's threads."""
+    jobs = SimpleQueue[Any]()
+    for _ in range(workers):
+        Thread(target=_serve, args=(jobs,), name="slice-env", daemon=True).start()
+    return jobs
+
+
+def _serve(jobs: SimpleQueue[Any]) -> None:
+    while True:
+        _carry_out(*jobs.get())  # A variable here would keep the last environment alive.
+
+
+def _carry_out(work: Callable[[], None], number: int, reports: SimpleQueue[_Report]) -> None:
+    try:
+        work()
+    except BaseException as error:
+        reports.put((number, perf_counter(), error))
+    else:
+        reports.put((number, perf_counter(), None))

@@ -71,8 +71,8 @@ def fresh_episode(setting, seed):
     return episode(slice_env.parallel_env(*arguments(setting)), seed)
 
 
-def vector_episode(setting, threads):
-    envs = slice_env.vector_env(*arguments(setting), num_envs=3, threads=threads)
+def vector_episode(setting, threads, num_envs=3):
+    envs = slice_env.vector_env(*arguments(setting), num_envs=num_envs, threads=threads)
     envs.action_space.seed(0)
     numbers = [envs.reset(seed=0)[0].ravel()]
     for _ in range(STEPS):

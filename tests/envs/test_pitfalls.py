@@ -1,6 +1,7 @@
 """The ways in which multi-agent environments break for their users, tried on every game."""
 
 import copy
+import itertools
 import multiprocessing
 import pickle
 
@@ -14,6 +15,7 @@ from numpy.testing import assert_array_equal, assert_equal
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
 
 import slice_env
+from slice_env.envs.threads import Crew
 from slice_env.registry import GAMES, baselines_of
 from tests.envs.playing import (
     SETTINGS,
@@ -61,6 +63,13 @@ def test_threads_change_nothing_and_survive_a_fork(setting):
     assert_array_equal(threaded, vector_episode(setting, threads=1))
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_array_equal(pool.apply_async(vector_episode, (setting, 2)).get(120), threaded)
+
+
+def test_where_threads_divide_the_copies_changes_nothing(setting, monkeypatch):
+    alone, cuts = vector_episode(setting, threads=1, num_envs=5), itertools.cycle([1, 4, 2, 3])
+    monkeypatch.setattr(Crew, "ends", lambda crew: [0, next(cuts), 5])
+    monkeypatch.setattr(Crew, "follow", lambda crew, seconds: None)
+    assert_array_equal(vector_episode(setting, threads=2, num_envs=5), alone)
 
 
 def test_spaces_are_equal_lasting_and_seeded_apart(env):
