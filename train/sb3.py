@@ -20,7 +20,9 @@ class SelfPlayVecEnv(VecEnv):
     """`copies` of a game. Row `copy * agents + agent` is one agent's view of one copy.
 
     So `num_envs` is copies times agents. After `seed(s)`, copy i plays the episodes of seed s + i.
-    The other arguments are as for `vector_env`.
+    With `myopic`, every step is reported as done, so the learner credits an action with its own
+    reward alone, whatever its discount. The game goes on as ever. That suits games in which an
+    action has no later effects. The other arguments are as for `vector_env`.
     """
 
     def __init__(
@@ -29,6 +31,7 @@ class SelfPlayVecEnv(VecEnv):
         scenario: ScenarioLike | None = None,
         copies: int = 1,
         *,
+        myopic: bool = False,
         threads: int | None = None,
         regret: bool = False,
         render_mode: str | None = None,
@@ -47,6 +50,7 @@ class SelfPlayVecEnv(VecEnv):
             core.envs * self._agents, core.layout.space(), copy.deepcopy(core.action_space)
         )
         self.metadata = dict(self.vector.metadata)
+        self.myopic = myopic
         self._actions = np.empty(0)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -70,13 +74,15 @@ class SelfPlayVecEnv(VecEnv):
     def step_wait(self) -> tuple[Singles, Singles, Flags, list[dict[str, Any]]]:
         observation, reward, _, truncated, info = self.vector.step(self._actions)
         rows = observation.reshape(self.num_envs, -1)
-        infos = self._by_row(info | {"TimeLimit.truncated": truncated})
-        if truncated.any():
+        done = truncated | bool(self.myopic)
+        infos = self._by_row(info | {"TimeLimit.truncated": truncated & (not self.myopic)})
+        if done.any():
             for own, last in zip(infos, rows, strict=True):
                 own["terminal_observation"] = last
+        if truncated.any():
             observation, info = self.vector.reset()
             rows, self.reset_infos = observation.reshape(self.num_envs, -1), self._by_row(info)
-        return rows, reward.ravel().astype(np.float32), truncated.ravel(), infos
+        return rows, reward.ravel().astype(np.float32), done.ravel(), infos
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         """A frame of each copy."""

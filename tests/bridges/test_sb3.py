@@ -3,6 +3,7 @@ import pickle
 import gymnasium
 import numpy as np
 import pytest
+from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
@@ -38,6 +39,28 @@ def test_rows_are_single_environments_across_time_limits(game):
             assert np.array_equal(last[2:], list(expected.values()))
             expected = single.reset()[0]
         np.testing.assert_equal(infos[2:], list(told.values()))
+
+
+def test_myopic_rows_play_the_same_game_but_end_at_every_step():
+    plain, myopic = (SelfPlayVecEnv("scpa", SHORT, 2, myopic=flag) for flag in (False, True))
+    for rows in plain, myopic:
+        rows.seed(3)
+        rows.reset()
+    for _ in range(2 * SHORT.steps + 1):
+        actions = sampled(plain)
+        expected, (seen, rewards, dones, infos) = plain.step(actions), myopic.step(actions)
+        np.testing.assert_equal((seen, rewards), expected[:2])
+        assert dones.all()
+        assert not any(info["TimeLimit.truncated"] for info in infos)
+        assert all(info["terminal_observation"] in plain.observation_space for info in infos)
+
+
+def test_stock_ppo_on_myopic_rows_credits_an_action_with_its_own_reward_alone():
+    steps = 2 * SHORT.steps
+    rows = SelfPlayVecEnv("scpa", SHORT, myopic=True)
+    model = PPO("MlpPolicy", rows, n_steps=steps, batch_size=steps, n_epochs=1, seed=0)
+    rollout = model.learn(1).rollout_buffer
+    assert rollout.returns.ravel() == pytest.approx(rollout.rewards.T.ravel(), abs=1e-5)
 
 
 def test_a_seed_holds_for_one_reset():
