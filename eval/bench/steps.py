@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from slice_env.envs.parallel import parallel_env
+from slice_env.envs.threads import Crew
 from slice_env.envs.vector import vector_env
 from slice_env.eval.bench.references import plain_frame
 from slice_env.eval.bench.timing import Row, seconds_each
@@ -18,13 +19,16 @@ _COPIES = 64
 
 def rows() -> Iterator[Row]:
     urban = load_scenario("urban")
-    works = stepper(urban), _vector_player(urban, 1), _vector_player(urban, 2), _framer(urban)
+    players = _player(urban, _COPIES, 1), _player(urban, _COPIES, 2), _halves_player(urban)
+    works = stepper(urban), *players, _framer(urban)
     single, *episodes, frame = seconds_each(*works, rounds=41, span_s=0.1)
-    one_thread, two_threads = (seconds / urban.steps for seconds in episodes)
+    one_thread, each, apart = (seconds / urban.steps / _COPIES for seconds in episodes)
     yield Row("an urban step through PettingZoo", _FRAME, single, frame, "faster", 8)
-    work, each = f"{_COPIES} urban copies on 2 threads, per copy", two_threads / _COPIES
+    work = f"{_COPIES} urban copies on 2 threads, per copy"
     yield Row(work, _FRAME, each, frame, "faster", 30)
-    yield Row(work, "the same on 1 thread", each, one_thread / _COPIES, "faster", 1.7)
+    yield Row(work, "the same on 1 thread", each, one_thread, "faster", 1.7)
+    # Where two cores give twice the rate of one, this is the same demand as the row before.
+    yield Row(work, "two halves that never wait for each other", each, apart, "faster", 1.7 / 2)
 
     network = {"rings": 2, "sectors": 1, "count": 13}
     like = Scenario.parse(
@@ -49,9 +53,9 @@ def stepper(scenario: Scenario) -> Callable[[], None]:
     return step
 
 
-def _vector_player(scenario: Scenario, threads: int) -> Callable[[], None]:
+def _player(scenario: Scenario, copies: int, threads: int) -> Callable[[], None]:
     """Plays a whole episode at each call, so that every turn has its part of the resets."""
-    envs = vector_env("scpa", scenario, _COPIES, threads=threads, autoreset_mode="same-step")
+    envs = vector_env("scpa", scenario, copies, threads=threads, autoreset_mode="same-step")
     envs.reset(seed=0)
     actions = envs.action_space.sample()
 
@@ -60,6 +64,12 @@ def _vector_player(scenario: Scenario, threads: int) -> Callable[[], None]:
             envs.step(actions)
 
     return play
+
+
+def _halves_player(scenario: Scenario) -> Callable[[], None]:
+    """What the machine's two cores give: each plays an episode of half the copies by itself."""
+    halves = [_player(scenario, _COPIES // 2, 1) for _ in range(2)]
+    return partial(Crew(2, 2).run, lambda first, last: halves[first]())
 
 
 def _framer(scenario: Scenario) -> Callable[[], object]:
