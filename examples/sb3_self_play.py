@@ -5,20 +5,10 @@ from stable_baselines3 import PPO
 import slice_env
 from slice_env.train.sb3 import SelfPlayVecEnv
 
-STEPS = 4096  # enough to see it run; 300,000 halve the regret of `priority`
+STEPS = 4096  # enough to see it run; 200,000 halve the regret of `priority`
 
-# An action has no later effects, hence `gamma`. Noise of the default size would starve users.
-model = PPO(
-    "MlpPolicy",
-    SelfPlayVecEnv("scpa", "small", copies=32),
-    gamma=0.0,
-    n_steps=32,
-    batch_size=512,
-    n_epochs=4,
-    learning_rate=1e-3,
-    policy_kwargs={"log_std_init": -1.5},
-    seed=0,
-).learn(STEPS)
+# An action in this game has no later effects, hence `myopic`.
+model = PPO("MlpPolicy", SelfPlayVecEnv("scpa", "small", myopic=True), seed=0).learn(STEPS)
 
 
 class Learned:
