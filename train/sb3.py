@@ -50,7 +50,7 @@ class SelfPlayVecEnv(VecEnv):
             core.envs * self._agents, core.layout.space(), copy.deepcopy(core.action_space)
         )
         self.metadata = dict(self.vector.metadata)
-        self.myopic = myopic
+        self._myopic = bool(myopic)
         self._actions = np.empty(0)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -74,8 +74,8 @@ class SelfPlayVecEnv(VecEnv):
     def step_wait(self) -> tuple[Singles, Singles, Flags, list[dict[str, Any]]]:
         observation, reward, _, truncated, info = self.vector.step(self._actions)
         rows = observation.reshape(self.num_envs, -1)
-        done = truncated | bool(self.myopic)
-        infos = self._by_row(info | {"TimeLimit.truncated": truncated & (not self.myopic)})
+        done = truncated | self._myopic
+        infos = self._by_row(info | {"TimeLimit.truncated": truncated & (not self._myopic)})
         if done.any():
             for own, last in zip(infos, rows, strict=True):
                 own["terminal_observation"] = last
