@@ -1,9 +1,10 @@
-"""The baselines of `association`. As published, they all ignore the cost of a handover."""
+"""The baselines of `association`. The published ones ignore the cost of a handover."""
 
 import numpy as np
 
 from slice_env.arrays import BoolArray, Float32Array, IntArray
 from slice_env.baselines.common import Baseline, Isolated, Random, Zeros
+from slice_env.baselines.rules.handover import BestRateAfterJoining
 from slice_env.envs.association.associator import Associator
 from slice_env.envs.parallel import ParallelSlicesEnv
 
@@ -97,6 +98,7 @@ class RandomInReach(Random):
 
 
 BASELINES = {
+    "rule": BestRateAfterJoining,
     "gllg": Gllg,
     "greedy": Greedy,
     "largest-gain": LargestGain,

@@ -53,13 +53,21 @@ class Observing(Baseline):
         seen = self.core.observation_layout.unpack(np.asarray(observation, float))
         return seen, np.rint(seen["cell"] * self.core.cells).astype(np.int64)
 
-    def rival_load(self, seen: dict[str, FloatArray], cell: IntArray) -> FloatArray:
-        """(..., cells): the rivals' load where the slice has users, and 0 elsewhere."""
+    def at_cells(self, seen: dict[str, FloatArray], cell: IntArray, column: str) -> FloatArray:
+        """(..., cells): a column that all users of a cell share, and 0 where the slice has none."""
         cells = self.core.cells
-        rival = np.zeros((*cell.shape[:-1], cells + 1))  # Empty slots write to the spare entry.
-        place = np.where(seen["active"] > 0, cell, cells)
-        np.put_along_axis(rival, place, seen["rival_load"] / cells, axis=-1)
-        return rival[..., :cells]
+        found = np.zeros((*cell.shape[:-1], cells + 1))  # Empty slots write to the spare entry.
+        np.put_along_axis(found, np.where(seen["active"] > 0, cell, cells), seen[column], axis=-1)
+        return found[..., :cells]
+
+    def rival_load(self, seen: dict[str, FloatArray], cell: IntArray) -> FloatArray:
+        """(..., cells), as a sum of weights."""
+        return self.at_cells(seen, cell, "rival_load") / self.core.cells
+
+    def cell_sum(self, amount: FloatArray, cell: IntArray) -> FloatArray:
+        """(batch, slots): for each slot, the sum of `amount` over the slots at its cell."""
+        place = cell + self.core.cells * np.arange(len(cell))[:, None]
+        return np.bincount(place.ravel(), amount.ravel())[place]
 
 
 class Zeros(Baseline):

@@ -7,6 +7,7 @@ import numpy as np
 
 from slice_env.arrays import Float32Array, FloatArray
 from slice_env.baselines.common import Baseline, Random
+from slice_env.baselines.rules.base import Constant, Rule, scale
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.envs.scpa.encoding import to_action
 from slice_env.games import congestion
@@ -84,6 +85,25 @@ class Exponential(_CongestionBaseline):
         return users
 
 
+class QuickExponential(Rule, Exponential):
+    """`Exponential`, with a multiple of its step size, and momentum."""
+
+    CONSTANTS = {"step_gain": scale(1.0, 0.5), "momentum": Constant(0.0, 0.2, 0, 0.95)}  # noqa: RUF012
+
+    def reset(self) -> None:
+        super().reset()
+        self._velocity = defaultdict[int, Any](float)
+
+    def users(self, env: int, obs: dict[str, FloatArray]) -> FloatArray:
+        before, c = self._score[env].copy(), self.constants
+        users = super().users(env, obs)
+        step = c["step_gain"] * (self._score[env] - before)
+        self._velocity[env] = step + c["momentum"] * self._velocity[env]
+        self._score[env] = before + self._velocity[env]
+        softmax_split(self._score[env], 1.0, users)
+        return users
+
+
 class Uniform(_CongestionBaseline):
     """Sends the same number of users to every head."""
 
@@ -93,6 +113,7 @@ class Uniform(_CongestionBaseline):
 
 BASELINES = {
     "nash": Nash,
+    "rule": QuickExponential,
     "best-response": BestResponse,
     "exponential": Exponential,
     "social-optimum": SocialOptimum,

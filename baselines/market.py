@@ -4,6 +4,7 @@ import warnings
 
 from slice_env.arrays import Float32Array
 from slice_env.baselines.common import Baseline, Isolated, Random
+from slice_env.baselines.rules.base import Constant, Rule
 from slice_env.envs.market.core import to_action
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.games.market import update_terms
@@ -59,4 +60,22 @@ class Static(Isolated):
         return to_action(self.core.share[self.index], 0.0)
 
 
-BASELINES = {"two-step": TwoStep, "oracle": Oracle, "static": Static, "random": Random}
+class ConstantTerms(Rule):
+    """Asks for the same share and deviation at every step."""
+
+    CONSTANTS = {  # noqa: RUF012
+        "share": Constant(0.0, 0.15, 0, 1),
+        "deviation": Constant(1.0, 0.3, 0, 1),
+    }
+
+    def act_in(self, env: int, observation: Float32Array) -> Float32Array:
+        return to_action(self.constants["share"], self.constants["deviation"])
+
+
+BASELINES = {
+    "rule": ConstantTerms,
+    "two-step": TwoStep,
+    "oracle": Oracle,
+    "static": Static,
+    "random": Random,
+}

@@ -7,6 +7,7 @@ import numpy as np
 
 from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.baselines.common import Observing, Random, Zeros
+from slice_env.baselines.rules.admission import NeedThreshold
 from slice_env.checks import checked, episode_seeds
 from slice_env.envs.lineup import Lineup
 from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
@@ -76,7 +77,14 @@ class AdmitAll(Zeros):
 
 
 _GUARDED = {"wac": Wac, "lac": Lac, "static": Static}
-BASELINES = {"wac": Wac, "lac": Lac, "admit-all": AdmitAll, "static": Static, "random": Random}
+BASELINES = {
+    "rule": NeedThreshold,
+    "wac": Wac,
+    "lac": Lac,
+    "admit-all": AdmitAll,
+    "static": Static,
+    "random": Random,
+}
 
 
 def tune_guard(

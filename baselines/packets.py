@@ -6,6 +6,7 @@ import numpy as np
 
 from slice_env.arrays import Float32Array, FloatArray
 from slice_env.baselines.common import Baseline, Random, Zeros
+from slice_env.baselines.rules.blocks import MarginBySlice
 from slice_env.envs.packets.actions import action_for
 from slice_env.envs.packets.fixed_split import best_fixed_actions
 from slice_env.envs.parallel import ParallelSlicesEnv
@@ -98,7 +99,7 @@ class Oracle(Baseline):
 
 BASELINES = {
     "oracle": Oracle,
-    "rule": Margin,
+    "rule": MarginBySlice,
     "margin": Margin,
     "best-fixed": BestFixed,
     "static": Static,

@@ -4,11 +4,13 @@ import numpy as np
 
 from slice_env.arrays import Float32Array, FloatArray
 from slice_env.baselines.common import Baseline, Isolated, Observing, Random, Zeros
+from slice_env.baselines.rules.bidding import Responding, bidding_rule
 from slice_env.envs.parallel import ParallelSlicesEnv
+from slice_env.envs.policy import Factory
 from slice_env.envs.scpa.encoding import ACTION_RESERVE, to_action
 from slice_env.games import scpa
-from slice_env.games.pools.budgets import best_pooled_weights, solve_by_pool
-from slice_env.games.scpa.batches import best_response_of_each, value_cells_of_each
+from slice_env.games.pools.budgets import solve_by_pool
+from slice_env.games.scpa.batches import value_cells_of_each
 
 
 class _Solved(Baseline):
@@ -50,23 +52,12 @@ class SocialOptimum(_Solved):
         return scpa.social_optimum(market, reserve=ACTION_RESERVE)
 
 
-class BestResponse(Observing):
+class BestResponse(Responding):
     """Plays the exact best response to the loads of the previous step."""
 
     def act_batch(self, observations: Float32Array) -> Float32Array:
-        if self.core.pool_of is not None:
-            return super().act_batch(observations)
         obs, cell = self.read(observations)
-        own = obs["share"], obs["alpha"], cell, obs["peak_rate"], obs["priority"]
-        weight = best_response_of_each(*own, self.rival_load(obs, cell), ACTION_RESERVE)
-        return to_action(weight, obs["priority"])
-
-    def act_in(self, env: int, observation: Float32Array) -> Float32Array:
-        obs, cell = self.read(observation)
-        priority, pool_of = obs["priority"].copy(), self.core.pool_of[env]
-        own = float(obs["share"]), float(obs["alpha"]), cell, obs["peak_rate"].copy(), priority
-        weight = best_pooled_weights(*own, self.rival_load(obs, cell), pool_of, ACTION_RESERVE)
-        return to_action(weight, priority)
+        return to_action(self.best_weights(obs, cell, self.rival_load(obs, cell)), obs["priority"])
 
 
 class Priority(Zeros):
@@ -92,12 +83,17 @@ class Static(Isolated, Observing):
         return to_action(value_cells_of_each(*own, self.core.cells)[0], obs["priority"])
 
 
-BASELINES = {
+BASELINES: dict[str, Factory] = {
     "nash": Nash,
+    "rule": bidding_rule,
     "best-response": BestResponse,
     "social-optimum": SocialOptimum,
     "priority": Priority,
     "static": Static,
     "gllg": Gllg,
     "random": Random,
+}
+ON_ANY_LAYOUT = {name: factory for name, factory in BASELINES.items() if factory is not Gllg}
+AMONG_STRANGERS = {
+    name: BASELINES[name] for name in ("rule", "best-response", "priority", "random")
 }

@@ -9,6 +9,7 @@ import pettingzoo
 from slice_env.errors import InputError
 from slice_env.game import Game, Metric
 from slice_env.registry import GAMES
+from slice_env.suite import TASKS
 
 if TYPE_CHECKING:
     from slice_env.envs.aec import aec_env
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "TASKS",
     "Core",
     "Form",
     "Game",
@@ -102,15 +104,17 @@ _GYMNASIUM: dict[str, dict[str, Any]] = {
 }
 
 
-def _register(game: str) -> None:
-    for version, entry_points in _ENTRY_POINTS.items():
-        name, arguments = f"slice_env/{game}-{version}", {"game": game}
-        single, parallel, aec = (f"slice_env.envs.{entry}" for entry in entry_points)
-        gymnasium.register(name, single, kwargs=arguments, **_GYMNASIUM[version])
-        if hasattr(pettingzoo, "register"):  # PettingZoo 1.26 has no registry.
-            pettingzoo.register("parallel", name, parallel, kwargs=arguments)
-            pettingzoo.register("aec", name, aec, kwargs=arguments)
+def _register(name: str, game: str, version: str) -> None:
+    name, arguments = f"slice_env/{name}", {"game": game}
+    single, parallel, aec = (f"slice_env.envs.{entry}" for entry in _ENTRY_POINTS[version])
+    gymnasium.register(name, single, kwargs=arguments, **_GYMNASIUM[version])
+    if hasattr(pettingzoo, "register"):  # PettingZoo 1.26 has no registry.
+        pettingzoo.register("parallel", name, parallel, kwargs=arguments)
+        pettingzoo.register("aec", name, aec, kwargs=arguments)
 
 
 for _game in GAMES:
-    _register(_game)
+    for _version in _ENTRY_POINTS:
+        _register(f"{_game}-{_version}", _game, _version)
+for _task in TASKS:  # A task's id carries a version of its own. All play today's worlds.
+    _register(_task, _task, "v1")

@@ -4,7 +4,7 @@ import os
 import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from slice_env.errors import InputError
 
@@ -69,11 +69,35 @@ class Objective:
 
 
 @dataclass(frozen=True)
+class Benchmark:
+    """What makes a variant of a game a task of the suite.
+
+    Its `metric` is an agent's return, averaged over the agents, and divided by the steps or by the
+    arrivals that a slice expects in an episode. Unless higher is better, its sign is changed.
+    """
+
+    id: str
+    summary: str
+    metric: str
+    episodes: int
+    """How many test seeds it has."""
+    bound: str
+    """`module:name` of a function from a task and seeds to a bound on each episode's return."""
+    _: KW_ONLY
+    bound_name: str
+    proven: bool = False
+    per: Literal["step", "arrival"] = "step"
+    higher_is_better: bool = False
+    test_settings: Mapping[str, Any] | None = None
+    """The table `[games.<name>]` of the test, where that draws from other ranges than training."""
+
+
+@dataclass(frozen=True)
 class Game:
     """A game: its name, its core, its default scenario, and whatever else it offers.
 
-    `core`, `baselines`, `actor` and the values of `rewards`, `forms`, `learners` and `solvers` may
-    each be given as `"module:name"`, and are then imported on first use.
+    `core`, `settings`, `baselines`, `actor` and the values of `rewards`, `forms`, `learners` and
+    `solvers` may each be given as `"module:name"`, and are then imported on first use.
     """
 
     name: str
@@ -81,7 +105,7 @@ class Game:
     scenario: "ScenarioLike"
     _: KW_ONLY
     summary: str = ""
-    settings: "type[Settings] | None" = None
+    settings: "type[Settings] | str | None" = None
     """The keys of the scenario's table `[games.<name>]`. The core is given them as `settings`."""
     baselines: "Mapping[str, Factory] | str" = field(default_factory=dict)
     """Policy factories by name, in the order of the report. `random` is always added."""
@@ -89,6 +113,8 @@ class Game:
     """The baseline that a lone learner meets by default."""
     rewards: Mapping[str, Callable[..., Any] | str] = field(default_factory=dict)
     """Reward plug-ins that a `Task` can ask for by name."""
+    reward: str | None = None
+    """The name of the reward that a `Task` has by default, in place of the core's own."""
     forms: Mapping[str, "type[Form] | str"] = field(default_factory=dict)
     """The ways in which a seat can see and act, besides the full form."""
     metrics: Mapping[str, Metric] = field(default_factory=dict)
@@ -97,7 +123,7 @@ class Game:
     """For `slice-env solve`, by a file's key `game`: a module with `Case` and `METHODS`."""
     actor: type | str = "slice_env.agents.actors:MlpActor"
     algorithm: str = "ppo"
-    """The default learner, for the game's own reward."""
+    """The default learner, for the default reward and the full form."""
     learners: Mapping[str, type | str] = field(default_factory=dict)
     """The learners that suit this game alone, by their `--algorithm`."""
     learner_defaults: "Defaults | Callable[[Scenario], Defaults]" = field(default_factory=dict)
@@ -106,6 +132,8 @@ class Game:
     """The values that PPO's setting `objective` can take, besides `"reward"`."""
     pretrained: str | os.PathLike[str] | None = None
     """The run folder of the policy `pretrained`."""
+    benchmark: Benchmark | None = None
+    """Set in the tasks of the suite."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name and ":" not in self.name):

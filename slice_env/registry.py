@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from slice_env.envs.policy import Factory
     from slice_env.scenario import Scenario
 
-_PRETRAINED = Path(__file__).with_name("agents") / "pretrained"
+PRETRAINED = Path(__file__).with_name("agents") / "pretrained"
 
 _WORLD_METRICS = {
     "download_time": Metric(
@@ -65,7 +65,7 @@ def _built_in(
         forms={form: f"slice_env.envs.{name}.forms:{own}" for form, own in forms.items()},
         solvers={name: f"slice_env.games.{name}.case"},
         actor=f"slice_env.agents.game_actors:{actor}",
-        pretrained=_PRETRAINED / name,
+        pretrained=PRETRAINED / name,
         **parts,
     )
 
@@ -217,15 +217,18 @@ DEFAULT_GAME = _SCPA.name
 
 
 def find_game(name: str) -> Game:
-    """The built-in game of this name. Nothing is imported, so the name may come from a file."""
-    if not isinstance(name, str) or name not in GAMES:
+    """The built-in game or suite task of this name. No user's code runs, so a file may give it."""
+    from slice_env.suite import SUITE
+
+    known = GAMES | SUITE
+    if not isinstance(name, str) or name not in known:
         from slice_env.settings import suggest
 
         raise InputError(
-            f"There is no game {name!r:.60}. {suggest(str(name), GAMES)} "
+            f"There is no game {name!r:.60}. {suggest(str(name), known)} "
             "Name a game or task of your own as module:name or file.py:name."
         )
-    return GAMES[name]
+    return known[name]
 
 
 def baselines_of(name: str) -> "dict[str, Factory]":

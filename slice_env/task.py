@@ -41,9 +41,9 @@ class Choices(TypedDict, total=False):
 class Task:
     """A game, a scenario, and plug-ins that change the reward, the observation or the world.
 
-    `game` is a built-in name, a `Game`, a `Task`, `"module:name"` or `"file.py:name"`. Given a
-    task, the arguments that are not None replace its choices.
-    `scenario` is by default the game's own.
+    `game` is a built-in name, a suite id, a `Game`, a `Task`, `"module:name"` or `"file.py:name"`.
+    Given a task, the arguments that are not None replace its choices. `scenario` is by default the
+    game's own.
 
     `form` is how a seat sees and acts: `"full"`, or `"compact"` or `"discrete"` if the game has it.
 
@@ -84,6 +84,7 @@ class Task:
         else:
             default = load_scenario(found.scenario) if scenario is None else None
             values |= {"game": found, "scenario": default, "form": FULL}
+            values["reward"] = _reward(found, found.reward)
         given = {
             "scenario": None if scenario is None else load_scenario(scenario),
             "form": form,
@@ -97,6 +98,18 @@ class Task:
         vars(self).update(values)
         self._check()
 
+    @property
+    def suite_id(self) -> str | None:
+        """The id of the suite's task that this one is, or was made from."""
+        return self.game.benchmark and self.game.benchmark.id
+
+    def for_test(self) -> "Task":
+        """This task as the suite scores it: with the rivals and ranges that training holds out."""
+        held_out = self.game.benchmark and self.game.benchmark.test_settings
+        if not held_out:
+            return self
+        return Task(self, self.scenario.replace(games={self.game.name: held_out}))
+
     def describe(self) -> dict[str, str]:
         """The names of all that a built-in game's name and a scenario leave out.
 
@@ -109,6 +122,8 @@ class Task:
         else:
             named["mobility"] = self.mobility
         built_in = GAMES.get(self.game.name)
+        if self.suite_id is not None:
+            named, built_in = {"suite": self.suite_id} | named, find_game(self.suite_id)
         if self.game.actor != (built_in or Game).actor:
             named = {"actor": self.game.actor} | named
         if built_in is None or built_in.load_core() is not self.game.load_core():

@@ -22,6 +22,7 @@ from slice_env.cli.solve import solve
 from slice_env.cli.study import study
 from slice_env.cli.terminal import flush_output, print_error
 from slice_env.cli.train import train
+from slice_env.cli.tune import tune
 from slice_env.errors import InputError
 from slice_env.stopping import on_exit
 
@@ -36,7 +37,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, train, evaluate, compare, record, render, solve, inspect, study, bench):
+_COMMANDS = demo, train, tune, evaluate, compare, record, render, solve, inspect, study, bench
+for _command in _COMMANDS:
     app.command()(_command)
 app.command("list")(list_all)
 

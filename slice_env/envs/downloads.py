@@ -34,6 +34,7 @@ class Downloads:
         """(envs, users): the fraction of its file that a user still lacks, or 0 if it has none."""
         totals = (np.zeros((len(users.active), users.slices)) for _ in range(2))
         self._state = DownloadState(file_mbit, scenario.step_s, users.active, self.backlog, *totals)
+        self.waited_s = self._state.waited_s
 
     def begin(self, first: int, last: int) -> None:
         self._state.waited_s[first:last] = self._state.completed[first:last] = 0.0

@@ -49,7 +49,7 @@ def _keywords(task: Task) -> dict[str, Any]:
     game, keywords = task.game, dict[str, Any]()
     table = (task.scenario.games or {}).get(game.name)
     if game.settings is not None:
-        keywords["settings"] = game.settings.parse(table or {}, f"games.{game.name}")
+        keywords["settings"] = loaded(game.settings).parse(table or {}, f"games.{game.name}")
     elif table:
         raise InputError(f"games.{game.name} would have no effect: the game reads no such table.")
     mobility = {index: Plugin("mobility", own) for index, own in task.mobility_by_slice().items()}

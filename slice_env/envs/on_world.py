@@ -12,7 +12,7 @@ from slice_env.envs.memory import require_memory
 from slice_env.envs.step import UserSnapshot
 from slice_env.render.scene import Scene
 from slice_env.scenario import Scenario
-from slice_env.world.layout import max_cells
+from slice_env.world.layout import Layout, max_cells
 from slice_env.world.plugins import BYTES_PER_LINK, WorldPlugins
 from slice_env.world.radio import Radio
 from slice_env.world.world import World, slots_per_slice
@@ -70,9 +70,16 @@ class WorldCore(Core):
             played: Iterable[Any] = self._played
             for copy, array in zip(played, self._user_arrays(slice(first, last)), strict=True):
                 copy[first:last] = array
-        self.world.advance(self.keys, first, last, self.clock)
+        self.advance_world(first, last)
         if self._associator is not None:
             self._associator.serve(first, last, self.clock)
+
+    def advance_world(self, first: int, last: int) -> None:
+        self.world.advance(self.keys, first, last, self.clock)
+
+    def layout_at(self, env: int) -> Layout:
+        """The cells of this copy."""
+        return self.world.layout
 
     def serving(self) -> tuple[IntArray, FloatArray]:
         """Each user's cell and its peak rate there, of shape (envs, users). Empty slots hold 0."""
@@ -163,7 +170,7 @@ class WorldCore(Core):
         return np.bincount(cell, minlength=self.cells) * self.cells / max(len(cell), 1)
 
     def scene(self, env: int) -> Scene:
-        layout, users = self.world.layout, self.world.users
+        layout, users = self.layout_at(env), self.world.users
         present = np.flatnonzero(users.active[env])
         panels = self.rate_panel(env) | self.regret_panel(env)
         cells = layout.cell_m, layout.azimuth_deg, self.cell_loads(env), self.load_label
@@ -185,7 +192,8 @@ class WorldCore(Core):
         return self.played(self.rate[env].reshape(self.slices, self.slots))
 
     def slice_facts(self) -> dict[str, list[str]]:
-        return super().slice_facts() | {"α": [f"{alpha:g}" for alpha in self.alpha]}
+        shares = [f"{share:.1%}" for share in self.scenario.shares]
+        return {"share": shares, "α": [f"{alpha:g}" for alpha in self.alpha]}
 
     def after_step(self) -> None:
         self.world.traffic.warn_of_overflow()

@@ -55,7 +55,7 @@ class ParallelSlicesEnv(View, ParallelEnv):
         self, core: Core, renderer: Renderer | None = None, form: Form | None = None
     ) -> None:
         super().__init__(core, renderer or Renderer(None), form)
-        name = f"slice_env/{core.game}-v1"
+        name = f"slice_env/{core.task.suite_id or core.game + '-v1'}"
         self.metadata = new_metadata() | {"name": name, "is_parallelizable": True}
         self.possible_agents = list(core.agents)
         space = self.form.layout.space()  # In Gymnasium 1.1, a copy is far cheaper than a new Box.

@@ -86,10 +86,11 @@ class Source(NamedTuple):
 def load_policy(policy: PolicyLike, env: Any, agent: str) -> Policy:
     """A policy for `agent` in a parallel, turn-based or vector environment.
 
-    `policy` is the name of a baseline, `"pretrained"`, a run folder, a `.zip` of Stable-Baselines3,
-    a function of the observation, an object with `predict`, or a factory, which is called with the
-    environment and the agent's name. The last three may be named as `module:name` or
-    `file.py:name`. A policy of another form than the environment's can still play in it.
+    `policy` is the name of a baseline, `"pretrained"`, a run folder, a `.json` of `slice-env tune`,
+    a `.zip` of Stable-Baselines3, a function of the observation, an object with `predict`, or a
+    factory, which is called with the environment and the agent's name. The last three may be named
+    as `module:name` or `file.py:name`. A policy of another form than the environment's can still
+    play in it.
     """
     from slice_env.envs.lineup import InOtherForm, Seat
 
@@ -112,6 +113,9 @@ def find_policy(policy: PolicyLike | Source, game: Game) -> Source:
     if name in folders or _is_folder(name):
         from_folder = pkgutil.resolve_name("slice_env.agents.checkpoint:RunFolder")
         return Source(name, from_folder(Path(folders.get(name, name))))
+    if name.lower().endswith(".json"):
+        tuned = pkgutil.resolve_name("slice_env.baselines.rules.base:TunedRule")
+        return Source(name, tuned.load(Path(name)), FULL)
     if _is_zip(name):
         return _adapted(adapters.load_sb3_policy(Path(name)), name)
     if is_reference(name):

@@ -75,7 +75,9 @@ class NesCore(WorldCore):
         groups = kept & ~short, admitted & ~kept, short, *choices, kept, guaranteed
         counts = np.stack([group.sum(axis=2) for group in groups], axis=2)
         mean_rate = allocation.rate.sum(axis=2) / np.maximum(kept.sum(axis=2), 1)
-        self.info[own, :, : len(_COUNTS) + 2] = np.dstack([counts, allocation.utility, mean_rate])
+        at = self.info_keys.index(_COUNTS[0])
+        infos = np.dstack([counts, allocation.utility, mean_rate])
+        self.info[own, :, at : at + infos.shape[2]] = infos
         if self.clock > self._warmup_steps:
             self._totals[own] += counts
 

@@ -64,13 +64,14 @@ class ScpaCore(SharingCore):
     def play(self, first: int, last: int, action: Float32Array) -> None:
         self.split(first, last, action, self.pool_of)
         if self.regret is not None:
-            played = self.reward, self.info, self.regret
-            kernels.fill_regret(first, last, self._slices, self._users, self.pool_of, *played)
+            played = self.pool_of, self.reward, self.info, self.regret
+            kernels.fill_regret(first, last, self.slices_at(first), self._users, *played)
         self.move_on(first, last)
 
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
         bandwidth_mhz, width = self.scenario.radio.bandwidth_mhz, len(self.layout.columns)
-        kernels.observe(first, last, self._slices, self._users, bandwidth_mhz, width, observation)
+        groups = self.slices_at(first), self._users
+        kernels.observe(first, last, *groups, bandwidth_mhz, width, observation)
         if self.pools is not None:
             self.pools.observe(first, last, self._users.cell, self.layout.unpack(observation))
 
@@ -81,5 +82,5 @@ class ScpaCore(SharingCore):
         """
         present = self.priority[env] > 0
         cell, peak_rate = self._users.cell[env][present], self._users.peak_rate[env][present]
-        slice_ = np.nonzero(present)[0]
-        return Market(self.share, self.alpha, slice_, cell, peak_rate, self.priority[env][present])
+        slice_, (share, alpha, *_) = np.nonzero(present)[0], self.slices_at(env)
+        return Market(share, alpha, slice_, cell, peak_rate, self.priority[env][present])

@@ -44,9 +44,12 @@ class SharingCore(WorldCore):
         self, first: int, last: int, action: Float32Array, pool_of: IntArray | None = None
     ) -> None:
         """Fill `weight`, `bid`, `rate`, `reward` and `info` from actions that stand for weights."""
-        kernels.play(
-            first, last, action, self._slices, self._users, pool_of, self.reward, self.info
-        )
+        arrays = self.slices_at(first), self._users, pool_of, self.reward, self.info
+        kernels.play(first, last, action, *arrays)
+
+    def slices_at(self, env: int) -> Slices:
+        """The slices of this copy, and of all that are stepped in one range with it."""
+        return self._slices
 
     def move_on(self, first: int, last: int) -> None:
         if self.downloads.any:
@@ -67,13 +70,15 @@ class SharingCore(WorldCore):
     def _advance(self, first: int, last: int) -> None:
         self.advance(first, last)
         if self.clock == 0 or self.world.has_churn or self.downloads.any:
-            kernels.normalise_priorities(first, last, self.share, self.world.users, self._users)
+            share = self.slices_at(first).share
+            kernels.normalise_priorities(first, last, share, self.world.users, self._users)
         if self.downloads.any:
             self.downloads.start_files(first, last)
 
     @cached_property
     def _slices(self) -> Slices:
-        return Slices(share=self.share, alpha=self.alpha, isolated=self.isolated, bid=self.bid)
+        share = np.array(self.scenario.shares)
+        return Slices(share=share, alpha=self.alpha, isolated=self.isolated, bid=self.bid)
 
     @cached_property
     def _users(self) -> SliceUsers:

@@ -8,10 +8,10 @@ from slice_env.arrays import FloatArray
 def need_of(
     seen: Mapping[str, FloatArray],
     *,
-    recency: float = 0.5,
+    recency: FloatArray | float = 0.5,
     demand_gain: FloatArray | float = 1.0,
     margin: FloatArray | float = 1.0,
-    queue_gain: float = 1.0,
+    queue_gain: FloatArray | float = 1.0,
 ) -> FloatArray:
     """The fraction of a cell that each row of an observation needs: one block at least.
 

@@ -5,7 +5,7 @@ import numpy as np
 from slice_env.arrays import FloatArray, IntArray
 from slice_env.compiled import kernel
 from slice_env.errors import InputError
-from slice_env.games.scpa.response import best_weights, check_users, value_cells
+from slice_env.games.scpa.response import RESERVE, best_bids, best_weights, check_users, value_cells
 
 
 def value_cells_of_each(
@@ -36,6 +36,24 @@ def best_response_of_each(
     )
     _best_weights(share, alpha, cell, peak_rate, priority, rival_load, reserve, weight)
     return weight
+
+
+def best_bids_of_each(
+    share: FloatArray, alpha: FloatArray, log_value: FloatArray, rival_load: FloatArray
+) -> FloatArray:
+    """The best total weight at each cell, (batch, cells), given the log values of the cells."""
+    bid = np.zeros(log_value.shape)
+    _best_bids(*map(np.ascontiguousarray, (share, alpha, log_value, rival_load)), bid)
+    return bid
+
+
+@kernel
+def _best_bids(
+    share: FloatArray, alpha: FloatArray, log_value: FloatArray, rival: FloatArray, bid: FloatArray
+) -> None:
+    for row in range(len(bid)):
+        if share[row] > 0:
+            best_bids(share[row], alpha[row], log_value[row], rival[row], RESERVE, bid[row])
 
 
 @kernel

@@ -1,0 +1,123 @@
+"""What all rules share: named constants, and the files that hold their tuned values."""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import Field
+
+from slice_env.baselines.common import Baseline
+from slice_env.envs.parallel import ParallelSlicesEnv
+from slice_env.errors import InputError
+from slice_env.settings import Count, Number, Settings, suggest
+from slice_env.storage import read_stored, write_stored
+from slice_env.suite import TASKS
+from slice_env.task import Task
+
+FORMAT_VERSION = 1
+_TUNED = Path(__file__).with_name("tuned")
+
+
+class Constant(NamedTuple):
+    """Tuning starts at `start`, with steps of about `step`, and stays within `low` and `high`."""
+
+    start: float
+    step: float
+    low: float
+    high: float
+    is_scale: bool = False
+    """Whether it is tuned as a logarithm, to which `step` then applies."""
+
+
+def scale(start: float, step: float = 1.0) -> Constant:
+    """A positive constant, of which not even the order of magnitude is known."""
+    return Constant(start, step, 1e-5, 1e3, is_scale=True)
+
+
+class TunedRule(Settings):
+    """The file that `slice-env tune` writes. It is also the factory of that rule."""
+
+    version: int = FORMAT_VERSION
+    game: str
+    constants: Annotated[dict[str, Number], Field(min_length=1)]
+    episodes: Count = 0
+    """How many episodes tuning played."""
+    command: str = ""
+    versions: dict[str, str] = Field(default_factory=dict)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        return cls.parse(read_stored(path, FORMAT_VERSION), str(path))
+
+    def save(self, path: Path) -> None:
+        write_stored(path, self.model_dump(mode="json"))
+
+    def __call__(self, env: ParallelSlicesEnv, agent: str) -> "Rule":
+        if self.game != env.core.game:
+            raise InputError(f"The rule was tuned on {self.game}, but the game is {env.core.game}.")
+        return make_rule(env, agent, self.constants)
+
+
+class Rule(Baseline):
+    """It sees its own observations alone, and may remember those of the episode."""
+
+    CONSTANTS: Mapping[str, Constant]
+
+    def __init__(
+        self, env: ParallelSlicesEnv, agent: str, constants: Mapping[str, float] | None = None
+    ) -> None:
+        super().__init__(env, agent)
+        self.tunable = self.declare()
+        if constants is None:
+            constants = _shipped(env.task)
+            constants = {name: constants[name] for name in self.tunable if name in constants}
+        for name, value in constants.items():
+            _check(name, value, self.tunable)
+        self.constants = {name: own.start for name, own in self.tunable.items()} | dict(constants)
+        self.reset()
+
+    def declare(self) -> Mapping[str, Constant]:
+        return self.CONSTANTS
+
+
+def make_rule(
+    env: ParallelSlicesEnv, agent: str, constants: Mapping[str, float] | None = None
+) -> Rule:
+    """The game's `rule`, by default with the constants that come with it."""
+    factory: Any = env.task.game.load_baselines().get("rule")
+    if factory is None or not isinstance(rule := factory(env, agent), Rule):
+        raise InputError(f"{env.core.game} has no baseline `rule` that is a Rule with constants.")
+    return rule if constants is None else type(rule)(env, agent, constants)
+
+
+def _check(name: str, value: float, known: Mapping[str, Constant]) -> None:
+    if name not in known:
+        raise InputError(f"This rule has no constant {name!r:.60}. {suggest(name, known)}")
+    if not (math.isfinite(value) and known[name].low <= value <= known[name].high):
+        raise InputError(
+            f"The rule's constant {name} is {value:g}, but must be from {known[name].low:g} to "
+            f"{known[name].high:g}."
+        )
+
+
+def _shipped(task: Task) -> dict[str, float]:
+    """Those of the suite's task or the game. Otherwise a suite task of that game lends its own.
+
+    That is one with the same slices, or else the first that has the same kind of traffic.
+    """
+    name = task.suite_id or task.game.name
+    if (_TUNED / f"{name}.json").is_file():
+        return _constants(name)
+    related = {key: own.scenario for key, own in TASKS.items() if own.game.name == task.game.name}
+    same = [key for key, scenario in related.items() if scenario.slices == task.scenario.slices]
+    downloads = any(slice_.file_mbit for slice_ in task.scenario.slices)
+    usual = {"scpa": "downloads-v0" if downloads else "bid-urban-v0", "nes": "admission-v0"}
+    name = same[0] if same else usual.get(task.game.name, name)
+    return _constants(name) if (_TUNED / f"{name}.json").is_file() else {}
+
+
+@cache
+def _constants(name: str) -> dict[str, float]:
+    return TunedRule.load(_TUNED / f"{name}.json").constants

@@ -1,0 +1,91 @@
+"""The rules of `scpa`: one for users who stay, and one for downloads."""
+
+import numpy as np
+
+from slice_env.arrays import Float32Array, FloatArray, IntArray
+from slice_env.baselines.common import Observing
+from slice_env.baselines.rules.base import Constant, Rule, scale
+from slice_env.envs.parallel import ParallelSlicesEnv
+from slice_env.envs.scpa.encoding import ACTION_RESERVE, to_action
+from slice_env.games.pools.budgets import best_pooled_weights
+from slice_env.games.scpa.batches import best_response_of_each
+
+
+class Responding(Observing):
+    def best_weights(
+        self, seen: dict[str, FloatArray], cell: IntArray, rival: FloatArray
+    ) -> FloatArray:
+        """(batch, slots): the exact best response to the loads `rival`, of shape (batch, cells)."""
+        own = seen["share"], seen["alpha"], cell, seen["peak_rate"], seen["priority"], rival
+        if self.core.pool_of is None:
+            return best_response_of_each(*own, ACTION_RESERVE)
+        rows = zip(*map(np.ascontiguousarray, own), self.core.pool_of, strict=False)
+        return np.array([best_pooled_weights(*row, ACTION_RESERVE) for row in rows])
+
+
+class FilteredResponse(Rule, Responding):
+    """A damped best response to rival loads that are floored, smoothed and shrunk."""
+
+    CONSTANTS = {  # noqa: RUF012
+        "floor": scale(0.01),
+        "floor_alpha_exponent": Constant(0.0, 0.5, -4, 4),
+        "own_load_gain": scale(0.02),
+        "memory": Constant(0.2, 0.2, 0, 0.99),
+        "load_exponent": Constant(0.9, 0.15, 0, 2),
+        "load_gain": scale(1.0, 0.3),
+        "inertia": Constant(0.15, 0.15, -0.5, 0.95),
+    }
+
+    def reset(self) -> None:
+        self._smoothed = np.zeros(0)
+
+    def act_batch(self, observations: Float32Array) -> Float32Array:
+        (seen, cell), c, cells = self.read(observations), self.constants, self.core.cells
+        own, present = self.at_cells(seen, cell, "own_load"), self.at_cells(seen, cell, "active")
+        floor = c["floor"] * seen["alpha"][:, None] ** c["floor_alpha_exponent"]
+        load = np.log(self.at_cells(seen, cell, "rival_load") + floor + c["own_load_gain"] * own)
+
+        before = self._smoothed if self._smoothed.shape == load.shape else np.nan * load
+        load = np.where(np.isnan(before), load, load + c["memory"] * (before - load))
+        self._smoothed = np.where(present > 0, load, before)
+
+        rival = c["load_gain"] * np.exp(c["load_exponent"] * load) / cells
+        weight = self.best_weights(seen, cell, rival)
+        bid = self.cell_sum(weight, cell) * cells
+        damping = ((seen["own_load"] + floor) / (bid + floor)) ** c["inertia"]
+        return to_action(weight * damping, seen["priority"])
+
+
+class ShortestFirst(Rule, Observing):
+    """Within a cell and among cells, weights fall with the time that a download still needs."""
+
+    CONSTANTS = {  # noqa: RUF012
+        "within_cell": Constant(8.0, 0.5, 0.1, 60, is_scale=True),
+        "across_cells": Constant(2.0, 0.7, -2, 20),
+        "offset_s": scale(0.2),
+        "rate_exponent": Constant(0.0, 0.3, -1, 5),
+        "crowd_exponent": Constant(0.0, 0.4, -5, 5),
+        "rival_exponent": Constant(0.3, 0.2, -2, 2),
+        "floor": scale(0.05),
+    }
+
+    def act_batch(self, observations: Float32Array) -> Float32Array:
+        (seen, cell), c, scenario = self.read(observations), self.constants, self.core.scenario
+        efficiency = np.maximum(seen["peak_rate"], 1e-3)
+        left_mbit = seen["backlog"] * (scenario.slices[self.index].file_mbit or 0.0)
+        needed_s = left_mbit / (efficiency * scenario.radio.bandwidth_mhz)
+        index = np.log(efficiency) * c["rate_exponent"] - np.log(needed_s + c["offset_s"])
+
+        claim = seen["active"] * np.exp(np.clip(c["within_cell"] * index, -600, 600))
+        total = np.maximum(self.cell_sum(claim, cell), 1e-300)
+        log_bid = (
+            c["across_cells"] / c["within_cell"] * np.log(total)
+            + c["crowd_exponent"] * np.log(np.maximum(self.cell_sum(seen["active"], cell), 1))
+            + c["rival_exponent"] * np.log(seen["rival_load"] + c["floor"])
+        )
+        return to_action(claim / total * np.exp(log_bid.clip(-600, 600)), seen["priority"])
+
+
+def bidding_rule(env: ParallelSlicesEnv, agent: str) -> Rule:
+    downloads = any(slice_.file_mbit for slice_ in env.scenario.slices)
+    return (ShortestFirst if downloads else FilteredResponse)(env, agent)
