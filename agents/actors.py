@@ -29,6 +29,8 @@ class Actor(nn.Module):
     """
 
     critic_class: ClassVar[type[Critic]] = MlpCritic
+    lean_class: ClassVar[type["Actor"] | None] = None
+    """A cheaper variant, which the setting `lean` chooses."""
 
     def __init__(self, core: Any, layout: ObservationLayout, hidden_size: int) -> None:
         super().__init__()
@@ -81,10 +83,16 @@ class Actors(nn.Module):
     """The game's actor, with parameters that all agents share, or with `separate_actors`."""
 
     def __init__(
-        self, core: Core | Form, layout: ObservationLayout, hidden_size: int, separate_actors: bool
+        self,
+        core: Core | Form,
+        layout: ObservationLayout,
+        hidden_size: int,
+        separate_actors: bool,
+        lean: bool = False,
     ) -> None:
         super().__init__()
         actor_class = loaded(core.actor if isinstance(core, Form) else core.task.game.actor)
+        actor_class = (lean and vars(actor_class).get("lean_class")) or actor_class
         count = len(core.agents) if separate_actors else 1
         self.each: Any = nn.ModuleList(actor_class(core, layout, hidden_size) for _ in range(count))
 

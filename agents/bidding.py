@@ -23,14 +23,19 @@ class BiddingNetwork(NormalisedInputs):
     than the weights themselves. Untrained, the network splits the share by priority.
 
     A task's `features` are further inputs: of the first MLP, and as cell means of the second.
+
+    Under the game's own reward, the best exponents within a cell depend on α alone. So in a `lean`
+    network the first MLP runs once for the slice, and not for each user.
     """
 
-    def __init__(self, core: Any, layout: ObservationLayout, hidden_size: int = 32) -> None:
+    def __init__(
+        self, core: Any, layout: ObservationLayout, hidden_size: int = 32, lean: bool = False
+    ) -> None:
         super().__init__()
-        self.layout, self.cells = layout, layout.roles.cells
+        self.layout, self.cells, self.lean = layout, layout.roles.cells, lean
         self.features = Normaliser(len(layout.features)) if layout.features else None
         extra = self.features.outputs if self.features else 0
-        self.user = hidden_layers(7 + extra, hidden_size)
+        self.user = hidden_layers(3 if lean else 7 + extra, hidden_size)
         self.split = zero_initialised(hidden_size, 3)
         self.cell = hidden_layers(10 + extra, hidden_size)
         self.slice = nn.Linear(hidden_size, hidden_size, bias=False)
@@ -53,14 +58,15 @@ class BiddingNetwork(NormalisedInputs):
         alpha, share = seen["alpha"].log(), seen["share"].log()
         slice_ = torch.stack([alpha, (-alpha).exp().clamp(max=20) / 2, share + 1], dim=-1)[:, None]
 
-        user = torch.stack([rate, priority, seen["backlog"], at.active], dim=-1)
+        user = [part[..., None] for part in (rate, priority, seen["backlog"], at.active)]
         about = torch.stack(
             [_log_over_mean(at.logsumexp(priority)), at.mean(rate[..., None])[..., 0]], -1
         )
         if self.features is not None:
             features = self.features(self._feature_columns(seen))
-            user, about = torch.cat([user, features], -1), torch.cat([about, at.mean(features)], -1)
-        power = self.split(self.user(_with_slice(user, slice_)))
+            user, about = [*user, features], torch.cat([about, at.mean(features)], -1)
+        inputs = slice_ if self.lean else _with_slice(torch.cat(user, dim=-1), slice_)
+        power = self.split(self.user(inputs))
         logit = priority + power[..., 0] * rate + power[..., 1] * priority + power[..., 2]
         worth = at.logsumexp(logit)
 

@@ -1,6 +1,6 @@
 """The actors of the built-in games. None depends on the number or order of the rows."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -8,7 +8,7 @@ from torch.distributions import Bernoulli, Distribution
 
 from slice_env.agents.actors import Actor
 from slice_env.agents.bidding import BiddingNetwork
-from slice_env.agents.critic import SetCritic
+from slice_env.agents.critic import Critic, PooledCritic, SetCritic
 from slice_env.agents.layers import zero_initialised
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.agents.set_network import SetNetwork
@@ -20,14 +20,15 @@ def _action_of_exponent(sample: Tensor) -> Tensor:
     return action_of(sample.clamp(-MAX_EXPONENT, MAX_EXPONENT))
 
 
-class BiddingActor(Actor):
-    """`scpa`: the exponent of each user's weight."""
+class LeanBiddingActor(Actor):
+    """`scpa`: the exponent of each user's weight, with no layer that runs for each user."""
 
-    critic_class = SetCritic
+    critic_class: ClassVar[type[Critic]] = PooledCritic
+    is_lean = True
 
     def __init__(self, core: Any, layout: ObservationLayout, hidden_size: int) -> None:
         super().__init__(core, layout, hidden_size)
-        self.body = BiddingNetwork(core, layout, hidden_size)
+        self.body = BiddingNetwork(core, layout, hidden_size, self.is_lean)
 
     def forward(self, observation: Tensor) -> Tensor:
         return self.body(observation)
@@ -37,6 +38,12 @@ class BiddingActor(Actor):
 
     def action(self, sample: Tensor, observation: Tensor) -> Tensor:
         return _action_of_exponent(sample)
+
+
+class BiddingActor(LeanBiddingActor):
+    """With layers for each user, which downloads, features and other rewards need."""
+
+    critic_class, lean_class, is_lean = SetCritic, LeanBiddingActor, False
 
 
 class _SetActor(Actor):

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from slice_env.envs.observation import ObservationLayout
+
 
 def hidden_layers(inputs: int, hidden_size: int) -> nn.Sequential:
     """An MLP of two layers, with SiLU activations."""
@@ -72,3 +74,21 @@ class FlatEncoder(NormalisedInputs):
 
     def forward(self, observation: Tensor) -> Tensor:
         return self.layers(self.normaliser(observation))
+
+
+class MeanEncoder(FlatEncoder):
+    """An MLP over the mean of the rows, and the values."""
+
+    def __init__(self, layout: ObservationLayout, hidden_size: int) -> None:
+        super().__init__(len(layout.columns) + len(layout.values), hidden_size)
+        self.layout = layout
+
+    def fit_normalisers(self, observation: Tensor) -> None:
+        super().fit_normalisers(self._pooled(observation))
+
+    def forward(self, observation: Tensor) -> Tensor:
+        return super().forward(self._pooled(observation))
+
+    def _pooled(self, observation: Tensor) -> Tensor:
+        table, values = self.layout.split(observation)
+        return torch.cat([table.mean(dim=-2), values], dim=-1)

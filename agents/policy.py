@@ -12,6 +12,7 @@ import torch
 
 from slice_env.agents.actors import built_from
 from slice_env.agents.checkpoint import Checkpoint
+from slice_env.agents.recurrent import Recurrent
 from slice_env.arrays import Float32Array
 from slice_env.envs.core import Core
 from slice_env.envs.observation import ObservationLayout
@@ -25,6 +26,7 @@ NETWORKS = {
     "bidding": "slice_env.agents.bidding:BiddingNetwork",
     "actors": "slice_env.agents.actors:Actors",
     "mlp": "slice_env.agents.mlp:Mlp",
+    "recurrent": "slice_env.agents.recurrent:Recurrent",
 }
 """Each is made from a core, a layout and its settings, and has `act(observations, agent)`."""
 
@@ -112,7 +114,8 @@ class LearnedPolicy:
         self.network.load_state_dict(with_prefix("network.", tensors))
 
     def reset(self) -> None:
-        """The network has no recurrent state."""
+        if isinstance(self.network, Recurrent):
+            self.network.reset()
 
     def act(self, observation: Float32Array) -> np.ndarray:
         return np.asarray(self.act_batch(np.asarray(observation)[None])[0])

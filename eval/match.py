@@ -83,10 +83,18 @@ class Match:
 
     def play_batch(self, seeds: range) -> list[Episode]:
         """The episodes of at most `batch_size` seeds, played side by side."""
+        return _record(self._batch_steps(seeds))
+
+    def returns(self, seeds: range) -> FloatArray:
+        """(episodes, agents). It is quicker than `play_all`, which records much more."""
+        played = map(self._batch_steps, batches(seeds, self.batch_size))
+        return np.vstack([np.sum([core.reward for core in steps], axis=0) for steps in played])
+
+    def _batch_steps(self, seeds: range) -> Iterator[Core]:
         if len(seeds) == 1:
-            return [self.play(seeds[0])]
+            return self.steps(seeds[0])
         core = make_core(self.env.task, len(seeds), regret=self.env.core.tracks_regret)
-        return _record(Lineup(ParallelSlicesEnv(core), self._sources, self._forms).play(seeds))
+        return Lineup(ParallelSlicesEnv(core), self._sources, self._forms).play(seeds)
 
     def play_all(self, seeds: range) -> list[Episode]:
         return [own for batch in batches(seeds, self.batch_size) for own in self.play_batch(batch)]

@@ -54,6 +54,12 @@ def _defaults(
     return {"ppo": ppo, "sb3": {"gamma": 0.0}, "rllib": {"gamma": 0.0}}
 
 
+def _bidding_defaults(scenario: "Scenario") -> Defaults:
+    downloads = {"objective": "download_time", "gamma": 0.9, "n_steps": 32, "action_std": 1.0}
+    defaults = _defaults(_MYOPIC | {"lean": True}, downloads | {"lean": False}, scenario)
+    return {**defaults, "gradient": {"lean": defaults["ppo"]["lean"]}}
+
+
 def _built_in(
     name: str, core: str, scenario: str, actor: str, forms: dict[str, str], **parts: Any
 ) -> Game:
@@ -80,12 +86,8 @@ _SCPA = _built_in(
     opponents="best-response",
     metrics=_WORLD_METRICS,
     algorithm="gradient",
-    learners={"gradient": "slice_env.train.gradient:GradientLearner"},
-    learner_defaults=partial(
-        _defaults,
-        _MYOPIC,
-        {"objective": "download_time", "gamma": 0.9, "n_steps": 32, "action_std": 1.0},
-    ),
+    learners={"gradient": "slice_env.train.bidding_gradient:BiddingGradient"},
+    learner_defaults=_bidding_defaults,
     objectives=_DOWNLOAD_TIME,
 )
 _SCPA = replace(_SCPA, solvers={**_SCPA.solvers, "pools": "slice_env.games.pools.case"})
@@ -208,7 +210,11 @@ _PACKETS = _built_in(
         ),
         **_WORLD_METRICS,
     },
-    learner_defaults={"ppo": {"gamma": 0.5, "n_steps": 10}},
+    learners={"gradient": "slice_env.train.block_gradient:BlockGradient"},
+    learner_defaults={
+        "ppo": {"gamma": 0.5, "n_steps": 10},
+        "gradient": {"num_envs": 16, "learning_rate": 0.003},
+    },
 )
 _PACKETS = replace(_PACKETS, solvers={})
 

@@ -81,6 +81,9 @@ class FixedOpponents:
         reward = self._gathered(lambda lineup: lineup.core.reward)
         return self._observation(), reward, None, None, info
 
+    def row_rewards(self) -> FloatArray:
+        return self._gathered(lambda lineup: lineup.core.row_rewards())
+
     def _lineup(self, seat: int, copies: int, number: int) -> Lineup:
         key = seat, copies, number
         if key not in self._lineups:

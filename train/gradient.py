@@ -1,46 +1,60 @@
-"""The `gradient` learner: simultaneous gradient ascent through the differentiable allocation.
+"""The `gradient` learners, which differentiate a step's reward with respect to the action.
 
-Each slice follows the gradient of its own reward with respect to its own weights, with its rivals'
-loads held fixed. Where all those gradients vanish, the weights are a Nash equilibrium. No solver is
-consulted. It looks one step ahead, which is all there is to `scpa` without downloads.
+A game supplies the derivative, so there is neither exploration noise nor a critic. They look one
+step ahead, though a recurrent policy is trained by backpropagation through `n_steps` of its memory.
 """
 
+from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
 
-from slice_env.agents.bidding import BiddingNetwork
-from slice_env.agents.layers import fit_normalisers
-from slice_env.agents.pooling import LOG_ZERO, Cells
+from slice_env.agents.policy import build_network
+from slice_env.agents.recurrent import fit_all, split_network
 from slice_env.envs.core import Core
-from slice_env.envs.scpa.encoding import action_of
 from slice_env.envs.vector import vector_env
 from slice_env.errors import InputError
 from slice_env.game import FULL
-from slice_env.settings import Positive, PositiveCount, Settings
-from slice_env.task import REGRET, Task
-from slice_env.train.learner import Learner, Log, log_of
+from slice_env.settings import Positive, PositiveCount
+from slice_env.task import Task
+from slice_env.train.learner import Learner, Log
+from slice_env.train.networks import NetworkSettings
 
 
-class GradientSettings(Settings):
+class GradientSettings(NetworkSettings):
     num_envs: PositiveCount = 4  # copies of the game in each update
-    hidden_size: PositiveCount = 32
+    n_steps: PositiveCount = 1  # steps in each update
     learning_rate: Positive = 0.01  # at its peak
     max_grad_norm: Positive = 0.5
 
 
-class GradientLearner(Learner):
-    settings_class = GradientSettings
-    network_name = "bidding"
+class OneStepGradient(Learner):
+    """A subclass defines `play`, and names its network."""
+
+    rewards: ClassVar[tuple[str | None, ...]] = (None,)
+    """Those of a task that it can differentiate."""
+    tracks_regret: ClassVar[bool] = False
 
     @classmethod
-    def networks(cls, core: Core, settings: GradientSettings) -> dict[str, torch.nn.Module]:
-        return {"network.": BiddingNetwork(core, core.observation_layout, settings.hidden_size)}
+    @abstractmethod
+    def network_of(cls, settings: Any) -> tuple[str, dict[str, Any]]: ...
 
-    def __init__(self, task: Task, settings: GradientSettings) -> None:
-        if task.reward not in (None, REGRET):  # Minus the regret has the reward's own gradient.
+    @abstractmethod
+    def play(self, observation: Tensor, extended: Tensor) -> tuple[Tensor, Log]:
+        """Step `envs`, and return a loss. The arguments have shape (envs * agents, size).
+
+        The network sees `extended`, which has the columns of any memory.
+        """
+
+    @classmethod
+    def networks(cls, core: Core, settings: Any) -> dict[str, torch.nn.Module]:
+        name, sizes = cls.network_of(settings)
+        return {"network.": build_network(name, core, core.observation_layout, sizes)}
+
+    def __init__(self, task: Task, settings: Any) -> None:
+        if task.reward not in self.rewards:
             raise InputError(
                 "The learner `gradient` differentiates the game's own reward, and would ignore "
                 "the task's. Use ppo."
@@ -51,55 +65,32 @@ class GradientLearner(Learner):
                 "Use ppo."
             )
         self.settings, self.steps_per_yield = settings, settings.num_envs
-        self.envs = vector_env(task, num_envs=settings.num_envs, threads=1, regret=True)
+        regret = self.tracks_regret
+        self.envs = vector_env(task, num_envs=settings.num_envs, threads=1, regret=regret)
         self.network = self.networks(self.envs.core, settings)["network."]
-        self.network_settings = {"hidden_size": settings.hidden_size}
+        self.network_name, self.network_settings = self.network_of(settings)
+        self.memory, self.actor = split_network(self.network)
         self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
 
     def learn(self, seed: int) -> Iterator[Log]:
-        observations, _ = self.envs.reset(seed=seed)
-        while not self.envs.core.finished:
-            batch = torch.from_numpy(observations).flatten(0, 1)
-            if not self.optimizer.state:
-                fit_normalisers(self.network, batch)
-            exponent = self.network(batch)
-            self.optimizer.zero_grad()
-            own_rewards(self.envs.core, batch, exponent).mean().neg().backward()
-            torch.nn.utils.clip_grad_norm_(self.network.parameters(), self.settings.max_grad_norm)
-            self.anneal(self.settings.learning_rate)
-            self.optimizer.step()
-            actions = action_of(exponent.detach()).unflatten(0, observations.shape[:2])
-            observations, reward, _, _, info = self.envs.step(actions.numpy())
-            yield log_of(self.envs.core, reward, info["regret"])
+        core, state, losses = self.envs.core, None, []
+        self.envs.reset(seed=seed)
+        while not core.finished:
+            extended = observation = torch.from_numpy(core.last_observation).flatten(0, 1)
+            if not (self.optimizer.state or losses):
+                fit_all(self.memory, [self.actor], observation)
+            if self.memory is not None:
+                extended, state = self.memory(observation, state)
+            loss, log = self.play(observation, extended)
+            losses.append(loss)
+            if len(losses) == self.settings.n_steps or core.finished:
+                self._descend(torch.stack(losses).mean())
+                state, losses = None if state is None else state.detach(), []
+            yield log
 
-
-def own_rewards(core: Any, observation: Tensor, exponent: Tensor) -> Tensor:
-    """The rewards of a batch of (envs * slices) rows, each differentiable in its own exponents.
-
-    Rates are taken per hertz, which shifts every reward by the same constant.
-    """
-    seen = core.observation_layout.unpack(observation)
-    at, empty = Cells(seen["cell"], seen["active"], core.cells), 1 - seen["active"]
-    log_priority = (seen["priority"] + empty).log().masked_fill(empty > 0, LOG_ZERO).log_softmax(1)
-    log_weight = _budgeted(log_priority + exponent, seen, core)
-
-    bid = at.sum(log_weight.exp() * at.active).unflatten(0, (-1, core.slices))
-    load = bid + (1 - torch.eye(core.slices)) @ bid.detach()
-    own_load = at.gather(load.flatten(0, 1)).clamp(min=1e-30)
-    log_rate = (log_weight + (seen["peak_rate"] + empty).log() - own_load.log()) * at.active
-
-    power = 1 - seen["alpha"]
-    fair = power.abs() < 1e-3
-    power = power.masked_fill(fair, 1.0)
-    general = (log_priority + power[:, None] * log_rate).logsumexp(dim=1) / power
-    return torch.where(fair, (log_priority.exp() * log_rate).sum(dim=1), general)
-
-
-def _budgeted(logit: Tensor, seen: dict[str, Tensor], core: Any) -> Tensor:
-    """Log weights in proportion to exp(`logit`) that spend the share, or each pool's part of it."""
-    log_share = seen["share"].log()[:, None]
-    if core.pools is None:
-        return logit.log_softmax(dim=1) + log_share
-    pools = Cells(seen["pool"], seen["active"], core.cells)
-    part = (logit - pools.gather(pools.logsumexp(logit))).clamp(max=0)
-    return part + (seen["budget"] + 1 - seen["active"]).log() + log_share
+    def _descend(self, loss: Tensor) -> None:
+        self.optimizer.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), self.settings.max_grad_norm)
+        self.anneal(self.settings.learning_rate)
+        self.optimizer.step()

@@ -39,7 +39,10 @@ class Learner(ABC):
     @staticmethod
     def defaults(algorithm: str, task: Task) -> dict[str, Any]:
         """The settings that suit a task better than those of `settings_class`."""
-        return task.game.defaults_for(algorithm, task.scenario)
+        defaults = task.game.defaults_for(algorithm, task.scenario)
+        if task.features is not None or callable(task.reward):
+            defaults.pop("lean", None)  # It is made for the game's own columns and reward.
+        return defaults
 
     @classmethod
     @abstractmethod

@@ -9,26 +9,32 @@ It differs from the textbook in two ways, which suit it to slices with hundreds 
 """
 
 from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from slice_env.agents.actors import Actors, built_from
-from slice_env.agents.critic import Critic
-from slice_env.agents.layers import fit_normalisers
+from slice_env.agents.actors import built_from
+from slice_env.agents.critic import Critic, RowCritic
+from slice_env.agents.policy import build_network
+from slice_env.agents.recurrent import fit_all, split_network
+from slice_env.arrays import BoolArray, FloatArray
 from slice_env.envs.core import Core
 from slice_env.envs.vector import vector_env
-from slice_env.settings import Fraction, NonNegative, Positive, PositiveCount, Settings
+from slice_env.errors import InputError
+from slice_env.game import FULL
+from slice_env.settings import Fraction, NonNegative, Positive, PositiveCount
 from slice_env.task import Task
 from slice_env.train.fixed_opponents import FixedOpponents
 from slice_env.train.learner import Learner, Log, log_of
+from slice_env.train.networks import NetworkSettings
 from slice_env.train.objective import REWARD, TrainingReward
+from slice_env.train.rollout import Rollout, gae
 
 
-class PpoSettings(Settings):
+class PpoSettings(NetworkSettings):
     """A game's `learner_defaults` replace these defaults."""
 
     num_groups: PositiveCount = 4  # episodes played side by side
@@ -43,43 +49,37 @@ class PpoSettings(Settings):
     action_std: Positive = 0.3  # of a Gaussian policy; it is fixed
     ent_coef: NonNegative = 0.0  # it decays linearly to 0 over the budget
     max_grad_norm: Positive = 0.5
-    hidden_size: PositiveCount = 32  # of the actor
     critic_hidden_size: PositiveCount = 16
     separate_actors: bool = False  # an actor for each agent, in place of parameter sharing
     opponents: str | None = None  # a fixed policy for the other slices, in place of self-play
+    team_reward: bool = False  # every agent maximises the mean reward of all
+    row_advantages: bool = False  # an advantage for each row, from the game's `row_rewards`
     objective: str = REWARD  # or one of the game's `objectives`
     cost_limit: Fraction = 0.0085  # for an objective with a constraint
 
-
-class Rollout(NamedTuple):
-    """Each has the axes (steps, envs, agents, ...). In a minibatch, the first two are one."""
-
-    observation: Tensor
-    sample: Tensor
-    """Of the policy's distribution, before the actor turns it into an action."""
-    log_prob: Tensor
-    reward: Tensor
-    learning: Tensor
-    """False in the seats of fixed opponents."""
+    def actors(self) -> tuple[str, dict[str, Any]]:
+        return self.network("actors", separate_actors=self.separate_actors)
 
 
 class PpoLearner(Learner):
     settings_class = PpoSettings
-    network_name = "actors"
     central_critic = False
 
     @staticmethod
     def defaults(algorithm: str, task: Task) -> dict[str, Any]:
         defaults = Learner.defaults("ppo", task) | Learner.defaults(algorithm, task)
+        if task.reward not in (None, task.game.reward) or task.form != FULL:
+            defaults.pop("row_advantages", None)
         return defaults if task.reward is None else defaults | {"objective": REWARD}
 
     @classmethod
     def networks(cls, core: Core, settings: PpoSettings) -> dict[str, Any]:
-        layout, agents = core.form.layout, len(core.agents) if cls.central_critic else 1
-        seat = built_from(core, core.form)
-        actors = Actors(seat, layout, settings.hidden_size, settings.separate_actors)
-        critic = actors.first.critic_class(layout, settings.critic_hidden_size, agents)
-        return {"network.": actors, "auxiliary.critic.": critic}
+        (name, sizes), agents = settings.actors(), len(core.agents) if cls.central_critic else 1
+        network = build_network(name, built_from(core, core.form), core.form.layout, sizes)
+        actor = split_network(network)[1].first
+        critic_class = RowCritic if settings.row_advantages else actor.critic_class
+        critic = critic_class(actor.layout, settings.critic_hidden_size, agents)
+        return {"network.": network, "auxiliary.critic.": critic}
 
     def __init__(self, task: Task, settings: PpoSettings) -> None:
         self.settings = settings
@@ -89,10 +89,12 @@ class PpoLearner(Learner):
             self.envs = vector_env(task, num_envs=num_envs, threads=1, regret=regret)
         else:
             self.envs = FixedOpponents(task, settings.opponents, num_envs, regret=regret)
-        self.network: Actors
+        if settings.row_advantages:
+            _require_row_rewards(self.envs.core, settings)
         self.critic: Critic
         self.network, self.critic = self.networks(self.envs.core, settings).values()
-        self.network_settings = settings.model_dump(include={"hidden_size", "separate_actors"})
+        self.network_name, self.network_settings = settings.actors()
+        self.memory, self.actors = split_network(self.network)
         self.objective = TrainingReward(self.envs.core, settings.objective, settings.cost_limit)
         self.auxiliary = nn.ModuleDict({"critic": self.critic, "objective": self.objective})
         parameters = [*self.network.parameters(), *self.critic.parameters()]
@@ -107,42 +109,61 @@ class PpoLearner(Learner):
         if isinstance(envs, FixedOpponents):
             learning = envs.assign_seats((seed % 2**32 + group) % len(envs.core.share))
             copies = envs.copies
-        observation = torch.from_numpy(envs.reset(seed=[seed + int(own) for own in group])[0])
-        steps = []
+        first = envs.reset(seed=[seed + int(own) for own in group])[0]
+        observation, state = self._remember(first, None)
+        steps, rollout_state = [], None  # the memory before the rollout's first observation
         while not envs.core.finished:
             sample, log_prob, action = self._act(observation)
             next_observation, reward, _, _, info = envs.step(action.numpy())
             log = log_of(envs.core, reward, info.get("regret"), learning)
-            reward = self.objective(reward, info)
+            reward = self.training_reward(reward, info, learning)
             steps.append(Rollout(observation, sample, log_prob, reward, torch.from_numpy(learning)))
-            observation = torch.from_numpy(next_observation)
+            state_before, (observation, state) = state, self._remember(next_observation, state)
             if len(steps) == settings.n_steps or envs.core.finished:
                 rollout, steps = Rollout(*map(torch.stack, zip(*steps, strict=True))), []
-                log |= self._update(rollout, observation)
+                log |= self.update(rollout, observation, rollout_state)
+                rollout_state = state_before
             if envs.core.finished:
                 self.objective.update_multiplier(copies, learning)
             yield log
+
+    def training_reward(
+        self, reward: FloatArray, info: dict[str, FloatArray], learning: BoolArray
+    ) -> Tensor:
+        """(envs, agents, 1), or with `row_advantages` (envs, agents, rows)."""
+        if self.settings.row_advantages:
+            envs = self.envs if isinstance(self.envs, FixedOpponents) else self.envs.core
+            return torch.from_numpy(envs.row_rewards()).float()
+        own = self.objective(reward, info)[..., None]
+        return own.mean(dim=1, keepdim=True).expand_as(own) if self.settings.team_reward else own
+
+    @torch.no_grad()
+    def _remember(self, seen: np.ndarray, state: Tensor | None) -> tuple[Tensor, Tensor | None]:
+        """What the networks get of the observations, and the next state of the memory."""
+        observation = torch.from_numpy(seen)
+        if self.memory is None:
+            return observation, None
+        extended, state = self.memory(observation.flatten(0, 1), state)
+        return extended.unflatten(0, seen.shape[:2]), state
 
     @torch.no_grad()
     def _act(self, observation: Tensor) -> Iterator[Tensor]:
         """Samples of the policy, their log-probabilities, and the actions that they stand for."""
         (envs, agents, _), flat = observation.shape, observation.flatten(0, 1)
-        actor, agent = self.network.first, torch.arange(agents).repeat(envs)
-        distribution = actor.distribution(self.network(flat, agent), self.settings.action_std)
+        actor, agent = self.actors.first, torch.arange(agents).repeat(envs)
+        distribution = actor.distribution(self.actors(flat, agent), self.settings.action_std)
         sample = distribution.sample()
         parts = sample, distribution.log_prob(sample), actor.action(sample, flat)
         return (part.unflatten(0, (envs, agents)) for part in parts)
 
-    def _update(self, rollout: Rollout, last_observation: Tensor) -> Log:
+    def update(self, rollout: Rollout, last_observation: Tensor, state: Tensor | None) -> Log:
         """Take `n_epochs` passes of minibatch gradient steps over a rollout."""
         settings, logs = self.settings, []
         if not self.optimizer.state:
             self._fit_scales(rollout)
-        advantage, returns = self._advantages(rollout, last_observation)
-        flat = [part.flatten(0, 1) for part in (*rollout, advantage, returns)]
+        parts = [*rollout, *self._advantages(rollout, last_observation)]
         for _ in range(settings.n_epochs):
-            for indices in torch.randperm(len(flat[0])).chunk(settings.num_minibatches):
-                *minibatch, advantage, returns = (part[indices] for part in flat)
+            for *minibatch, advantage, returns in self._minibatches(parts, state):
                 loss, log = self._loss(Rollout(*minibatch), advantage, returns)
                 self.optimizer.zero_grad()
                 loss.backward()
@@ -153,38 +174,56 @@ class PpoLearner(Learner):
                 logs.append(log)
         return {key: sum(log[key] for log in logs) / len(logs) for key in logs[0]}
 
+    def _minibatches(self, parts: list[Tensor], state: Tensor | None) -> Iterator[list[Tensor]]:
+        """A recurrent policy gets whole sequences, through which its memory is backpropagated."""
+        (steps, envs, agents), count = parts[0].shape[:3], self.settings.num_minibatches
+        if self.memory is None:
+            for indices in torch.randperm(steps * envs).chunk(count):
+                yield [part.flatten(0, 1)[indices] for part in parts]
+            return
+        for indices in torch.randperm(envs).chunk(count):
+            observation, *rest = (part[:, indices] for part in parts)
+            own = None if state is None else state.unflatten(0, (envs, -1))[indices].flatten(0, 1)
+            observation = self.memory.unroll(observation.flatten(1, 2), own)
+            yield [part.flatten(0, 1) for part in (observation.unflatten(1, (-1, agents)), *rest)]
+
     def _fit_scales(self, rollout: Rollout) -> None:
         """Take the normalisation of observations and of values from the first rollout."""
-        for network in (self.network, self.critic):
-            fit_normalisers(network, rollout.observation.flatten(0, 2))
+        seen = rollout.observation.flatten(0, 2)
+        seen = seen if self.memory is None else self.memory.without_memory(seen)
+        fit_all(self.memory, [self.actors, self.critic], seen)
         reward, horizon = rollout.reward[rollout.learning], 1 / (1 - self.settings.gamma)
         spread = reward.std(correction=0) + 0.1 * reward.abs().mean()
         self.critic.mean.fill_(reward.mean() * horizon)
         self.critic.std.fill_(spread * horizon**0.5 + 1e-3)
 
+    def _value(self, observation: Tensor) -> Tensor:
+        """In the shape of the reward. The critic does not train the memory."""
+        return self.critic(observation.detach()).view(*observation.shape[:2], -1)
+
     @torch.no_grad()
     def _advantages(self, rollout: Rollout, last_observation: Tensor) -> tuple[Tensor, Tensor]:
         """Normalised advantages for the actor, and λ-returns for the critic."""
         settings = self.settings
-        value = torch.stack([self.critic(own) for own in (*rollout.observation, last_observation)])
+        value = torch.stack([self._value(own) for own in (*rollout.observation, last_observation)])
         advantage = gae(rollout.reward, value, settings.gamma, settings.gae_lambda)
         returns = advantage + value[:-1]
         if settings.group_size > 1:
             grouped = advantage.unflatten(1, (-1, settings.group_size))
             advantage = (grouped - grouped.mean(dim=2, keepdim=True)).flatten(1, 2)
-        rms = advantage.square().mean(dim=(0, 1)).sqrt()  # for each agent
+        rms = advantage.square().mean(dim=(0, 1, 3)).sqrt()[:, None]  # for each agent
         return advantage / (rms + 0.1 * rms.mean() + 1e-12), returns
 
     def _loss(self, batch: Rollout, advantage: Tensor, returns: Tensor) -> tuple[Tensor, Log]:
-        settings, actor, learning = self.settings, self.network.first, batch.learning
+        settings, actor, learning = self.settings, self.actors.first, batch.learning
         observation, agent = batch.observation[learning], learning.nonzero()[:, 1]
-        distribution = actor.distribution(self.network(observation, agent), settings.action_std)
+        distribution = actor.distribution(self.actors(observation, agent), settings.action_std)
         log_prob = distribution.log_prob(batch.sample[learning])
-        mask = actor.mask(observation).expand_as(log_prob)
+        mask = actor.mask(observation.detach()).expand_as(log_prob)
 
         # The clipped surrogate objective, summed over the dimensions of an action.
         log_ratio = (log_prob - batch.log_prob[learning]).clamp(max=5)
-        ratio, advantage = log_ratio.exp(), advantage[learning][:, None]
+        ratio, advantage = log_ratio.exp(), advantage[learning]
         clipped = ratio.clamp(1 - settings.clip_range, 1 + settings.clip_range)
         surrogate = torch.minimum(ratio * advantage, clipped * advantage)
         policy_loss = -(surrogate * mask).sum(dim=1).mean()
@@ -192,7 +231,7 @@ class PpoLearner(Learner):
         ent_coef = settings.ent_coef * (1 - self.progress)
         entropy_loss = -(ent_coef * actor.entropy_bonus(distribution) * mask).sum(dim=1).mean()
 
-        value_error = (self.critic(batch.observation) - returns)[learning] / self.critic.std
+        value_error = (self._value(batch.observation) - returns)[learning] / self.critic.std
         value_loss = value_error.square().mean()
 
         with torch.no_grad():  # The diagnostics are means over the unmasked dimensions.
@@ -215,12 +254,10 @@ class MappoLearner(PpoLearner):
     central_critic = True
 
 
-def gae(reward: Tensor, value: Tensor, gamma: float, gae_lambda: float) -> Tensor:
-    """Generalised advantage estimation, from a `value` with one more step than `reward`.
-
-    Episodes end only by truncation, so it always bootstraps from the last value.
-    """
-    advantage = reward + gamma * value[1:] - value[:-1]
-    for step in range(len(advantage) - 2, -1, -1):
-        advantage[step] += gamma * gae_lambda * advantage[step + 1]
-    return advantage
+def _require_row_rewards(core: Core, settings: PpoSettings) -> None:
+    is_own = core.form.is_full and core.task.reward is None and settings.objective == REWARD
+    if core.row_rewards() is None or not is_own or settings.team_reward:
+        raise InputError(
+            "row_advantages needs a game that divides its reward among the rows, as association "
+            "does, in the full form, and with no other reward, objective or team_reward."
+        )

@@ -25,12 +25,14 @@ from slice_env.registry import DEFAULT_GAME, GAMES
 from slice_env.scenario.loading import Scenario, ScenarioLike, as_in_format_1
 from slice_env.settings import Settings, suggest
 from slice_env.storage import provenance
+from slice_env.suite import SUITE
 from slice_env.task import Choices, GameLike, Task, reward_names
 from slice_env.train.learner import Learner
 
 LEARNERS = {
     "ppo": "slice_env.train.ppo:PpoLearner",
     "mappo": "slice_env.train.ppo:MappoLearner",
+    "ppo-lagrangian": "slice_env.train.lagrangian:LagrangianLearner",
     "sb3": "slice_env.train.sb3_learner:Sb3Learner",
     "rllib": "slice_env.train.rllib:RllibLearner",
 }
@@ -60,7 +62,8 @@ def begin(request: Request) -> tuple[Learner, Checkpoint]:
     task = Task(game, request.scenario, **request.choices)
     algorithm = request.algorithm
     if algorithm is None:
-        algorithm = task.game.algorithm if (task.reward, task.form) == (None, FULL) else "ppo"
+        is_usual = (task.reward, task.form) == (task.game.reward, FULL)
+        algorithm = task.game.algorithm if is_usual else "ppo"
     seed = integer("seed", 0 if request.seed is None else request.seed)
     settings = _settings(algorithm, task, request.settings)
     learner = _new_learner(algorithm, task, settings, seed)
@@ -84,9 +87,13 @@ def resume(folder: Path, request: Request) -> tuple[Learner, Checkpoint]:
     algorithm, task = checkpoint.algorithm, _resumed_task(folder, checkpoint, request)
     _require_same(folder, "algorithm", algorithm, request.algorithm)
     _require_same(folder, "seed", checkpoint.seed, request.seed)
-    settings = _settings(algorithm, task, checkpoint.settings)
-    asked = with_standard_keys(request.settings)
-    for key, value in _settings(algorithm, task, dict(checkpoint.settings) | asked):
+    # A setting that is newer than the run keeps the learner's own default, and not the game's.
+    parse = _learner_class(algorithm, task).settings_class.parse
+    settings, asked = (
+        parse(dict(checkpoint.settings), algorithm),
+        with_standard_keys(request.settings),
+    )
+    for key, value in parse(dict(checkpoint.settings) | asked, algorithm):
         _require_same(folder, f"setting {key}", getattr(settings, key), value, given=True)
     opponents = getattr(settings, "opponents", None)
     if opponents and needs_import(opponents, task.game) and "opponents" not in asked:
@@ -138,7 +145,8 @@ def _new_learner(algorithm: str, task: Task, settings: Settings, seed: int) -> L
 
 def _resumed_task(folder: Path, checkpoint: Checkpoint, request: Request) -> Task:
     """The task that the user names, filled up with the checkpoint's data."""
-    game = GAMES.get(checkpoint.game) if request.game is None else request.game
+    built_in = SUITE.get(checkpoint.task.get("suite", "")) or GAMES.get(checkpoint.game)
+    game = built_in if request.game is None else request.game
     if game is None:
         raise InputError(
             f"{folder} was trained on {checkpoint.game!r}, which is no built-in game. "
@@ -156,10 +164,11 @@ def _resumed_task(folder: Path, checkpoint: Checkpoint, request: Request) -> Tas
     asks_for_form = task.form != FULL or request.choices.get("form") is not None
     _require_same(folder, "form", checkpoint.form, task.form if asks_for_form else None)
     task = Task(task, scenario, form=checkpoint.form)
-    if task.reward is None and checkpoint.task.get("reward") in reward_names(task.game):
+    if task.reward == task.game.reward and checkpoint.task.get("reward") in reward_names(task.game):
         task = Task(task, reward=checkpoint.task["reward"])
 
     named = task.describe()
+    _require_same(folder, "suite task", checkpoint.task.get("suite"), task.suite_id, given=True)
     for role in checkpoint.task | named:
         if role not in named:
             raise InputError(

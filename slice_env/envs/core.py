@@ -165,6 +165,10 @@ class Core(ABC):
         """(agents, slots): the rates of the latest step in Mbit/s, and NaN for empty slots."""
         return np.zeros((len(self.agents), 0))
 
+    def row_rewards(self) -> FloatArray | None:
+        """(envs, agents, rows): what each row's own action earned in the latest step, if known."""
+        return None
+
     def delay_histogram(self, env: int) -> DelayHistogram | None:
         """Of the episode so far, in a game whose slices have deadlines."""
         return None

@@ -96,6 +96,11 @@ class ObservationLayout:
         layout.features = (*self.features, *added)
         return layout
 
+    def with_values(self, names: Iterable[str]) -> "ObservationLayout":
+        """This layout with further values at its end, whose range is not known."""
+        added = dict.fromkeys(names, (-MAX_MAGNITUDE, MAX_MAGNITUDE))
+        return ObservationLayout(self.rows, self._columns, self._values | added, roles=self.roles)
+
     def without_features(self) -> "ObservationLayout":
         own = {name: bounds for name, bounds in self._columns.items() if name not in self.features}
         return ObservationLayout(self.rows, own, self._values, roles=self.roles)

@@ -82,6 +82,10 @@ class AssociationCore(SharingCore):
         kernels.fill_mask(self.world.radio.peak_rate, mask.reshape(self.envs, -1, mask.shape[-1]))
         return {"action_mask": mask}
 
+    def row_rewards(self) -> FloatArray:
+        """Each user's log rate. Joining any cell costs its other users about the same in total."""
+        return np.log(np.nan_to_num(self.rate, nan=1.0).clip(1e-9)).reshape(self.priority.shape)
+
     def episode_metrics(self, env: int) -> dict[str, Ratio]:
         return {"handovers": self.links.ratio(env)} | super().episode_metrics(env)
 

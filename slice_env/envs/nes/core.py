@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import BoolArray, Float32Array, FloatArray, KeyArray
+from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray, KeyArray
 from slice_env.compiled import kernel
 from slice_env.envs.core import Ratio
 from slice_env.envs.downloads import Downloads
@@ -101,6 +101,10 @@ class NesCore(WorldCore):
         users = (column[present] for column in (*batch[:3], self.min_rate[env : env + 1]))
         return Market(self.share, self.alpha, np.nonzero(present)[1], *users)
 
+    def guarantees_of(self, slice_: IntArray, key: KeyArray) -> FloatArray:
+        """The minimum rates of the users who have these slices and random keys."""
+        return self._guarantee[slice_] * (_draw(key) < self._probability[slice_])
+
     def cell_loads(self, env: int) -> FloatArray:
         bid = by_cell(self._batch(env, env + 1).cell, self.weight[env : env + 1], self.cells)
         return bid[0].sum(axis=0) * self.cells
@@ -156,7 +160,7 @@ class NesCore(WorldCore):
         self.advance(first, last)
         active, fresh = self._presence(first, last)
         key = self._by_slice(self.world.users.key[first:last])
-        _draw_guarantees(self._guarantee, self._probability, fresh, key, self.min_rate[first:last])
+        self.min_rate[first:last][fresh] = self.guarantees_of(fresh.nonzero()[1], key[fresh])
         self.weight[first:last] *= active & ~fresh
         if self.downloads.any:
             self.downloads.start_files(first, last)
@@ -180,16 +184,8 @@ class NesCore(WorldCore):
 
 
 @kernel
-def _draw_guarantees(
-    guarantee: FloatArray,
-    probability: FloatArray,
-    fresh: BoolArray,
-    key: KeyArray,
-    min_rate: FloatArray,
-) -> None:
-    for env in range(len(fresh)):
-        for s in range(len(guarantee)):
-            for slot in range(fresh.shape[2]):
-                if fresh[env, s, slot]:
-                    drawn = uniform(key[env, s, slot], Stream.GAME.value)
-                    min_rate[env, s, slot] = guarantee[s] if drawn < probability[s] else 0.0
+def _draw(key: KeyArray) -> FloatArray:
+    drawn = np.empty(len(key))
+    for user in range(len(key)):
+        drawn[user] = uniform(key[user], Stream.GAME.value)
+    return drawn

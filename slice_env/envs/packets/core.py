@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array, FloatArray
+from slice_env.arrays import Float32Array, FloatArray, IntArray
 from slice_env.compiled import CallSite
 from slice_env.envs.core import DelayHistogram, Ratio
 from slice_env.envs.memory import require_memory
 from slice_env.envs.observation import names_of
 from slice_env.envs.on_world import WorldCore
-from slice_env.envs.packets import kernels, observation, state, summaries
+from slice_env.envs.packets import kernels, observation, replay, state, summaries
 from slice_env.envs.packets.hindsight import Hindsight
 from slice_env.envs.packets.preparation import Channels, Sources, prepare
 from slice_env.envs.packets.rules import rules_of, slots_per_step
@@ -162,6 +162,16 @@ class PacketsCore(WorldCore):
         if env not in self._oracle_actions:
             self._oracle_actions[env] = self._hindsight_of(env, self.clock).best_actions()
         return self._oracle_actions[env]
+
+    def worth_of_another_block(self, held: IntArray, queue_cost: float) -> FloatArray:
+        """(envs, cells, slices): the gain in the coming step from one block more than `held`.
+
+        A packet that is left queued counts as the fraction `queue_cost` of a lost one.
+        """
+        start, arrays = self.clock * self.rules.slots, (self.rules, self.queues, self.outcome)
+        blocks = np.ascontiguousarray(held, np.int64)
+        worth = replay.worth_of_another_block(start, blocks, float(queue_cost), *arrays)
+        return worth * self.rules.slices["weight"] if self.rules.by_operator else worth
 
     def _hindsight_of(self, env: int, clock: int) -> Hindsight:
         if env not in self._hindsight:

@@ -115,6 +115,30 @@ def rewards_with(
 
 
 @kernel
+def worth_of_another_block(
+    start: int, held: IntArray, queue_cost: float, rules: Rules, queues: Queues, outcome: Outcome
+) -> FloatArray:
+    """(envs, cells, slices): what each lane would gain by one more dedicated block than `held`."""
+    envs, cells, slices = held.shape
+    worth, trial = np.zeros(held.shape), np.zeros(slices, np.int64)
+    tally, delays = np.empty_like(outcome.tally[0, 0]), np.zeros((slices, DELAY_BINS))
+    for env in range(envs):
+        spare = _spare_of(env, queues)
+        for cell in range(cells):
+            for s in range(slices):
+                counts, mean, before = tally[s], outcome.mean_packets[env, s], 0.0
+                for extra in range(2):
+                    trial[s] = held[env, cell, s] + extra
+                    _trial(env, cell, s, s + 1, start, trial, rules, queues, spare, tally, delays)
+                    earned = reward_of(counts, mean, cells, rules)
+                    earned -= queue_cost * loss_of(counts.queued, mean)
+                    worth[env, cell, s], before = extra * (earned - before), earned
+                    if not counts.short:
+                        break
+    return worth
+
+
+@kernel
 def play_dedicated(
     start: int, blocks: int, rules: Rules, queues: Queues, outcome: Outcome, worth: FloatArray
 ) -> bool:

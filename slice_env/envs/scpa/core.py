@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array, IntArray
+from slice_env.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
 from slice_env.envs.scpa import kernels
 from slice_env.envs.scpa.sharing import SharingCore
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 class ScpaCore(SharingCore):
     game = "scpa"
     regret_is_cheap = True
+    outside_bid: FloatArray | None = None
+    """(envs, cells): what was bid in the latest step by the slices that are no agents."""
 
     def __init__(
         self, scenario: Scenario, envs: int, *, plugins: WorldPlugins | None = None

@@ -55,6 +55,7 @@ class StrangersCore(ScpaCore):
         self.settings, self.agents, self.share = settings, self.agents[:1], np.ones(1)
         self.kind = np.zeros((envs, self.slices - 1), np.int64)
         """Of each rival in this episode, as an index into `settings.kinds`."""
+        self.outside_bid: FloatArray = np.zeros((envs, self.cells))
         self._trait = np.zeros((envs, self.slices - 1, 1))
         self._noise = np.zeros((envs, self.slices - 1, self.cells))
         self._action = np.zeros((envs, self.slices, self.slots), np.float32)
@@ -75,6 +76,7 @@ class StrangersCore(ScpaCore):
         self._action[own, :1], self._action[own, 1:] = action[own], self._rival_actions(own)
         arrays = self._slices, self._users, None, self._reward, self._info
         kernels.play(first, last, self._action, *arrays)
+        self.outside_bid[own] = self.bid[own, 1:].sum(axis=1)
         self.reward[own], self.info[own] = self._reward[own, :1], self._info[own, :1]
         if self.regret is not None:
             kernels.fill_regret(first, last, *arrays, self._regret)

@@ -1,0 +1,130 @@
+"""A recurrent policy: a GRU whose state joins the observation of any other network."""
+
+from typing import Any, Literal
+
+import torch
+from torch import Tensor, nn
+
+from slice_env.agents.layers import Normaliser, fit_normalisers
+from slice_env.agents.pooling import Cells
+from slice_env.envs.observation import ObservationLayout
+
+MemoryPer = Literal["cell", "row"]
+
+
+class Memory(nn.Module):
+    """One GRU, with a hidden state for each cell or each row, which it adds to the rows as columns.
+
+    Users come, go and change cells, so a state for each cell is what can follow a load. Where rows
+    have no cell, each row has a state. An observation without rows has one, and gets it as values.
+    """
+
+    def __init__(self, layout: ObservationLayout, size: int, per: MemoryPer = "cell") -> None:
+        super().__init__()
+        names, roles = [f"memory_{index}" for index in range(size)], layout.roles
+        self.own = layout
+        self.layout = layout.with_features(names) if layout.rows else layout.with_values(names)
+        self._per_cell = per == "cell" and roles.cell is not None
+        self._inputs = [i for i, name in enumerate(layout.columns) if name not in roles.identifiers]
+        self.rows, self.values = Normaliser(len(self._inputs)), Normaliser(len(layout.values))
+        self.gru = nn.GRUCell(self.rows.outputs + self.values.outputs + 1, size)
+
+    def forward(self, observation: Tensor, state: Tensor | None) -> tuple[Tensor, Tensor]:
+        """The extended observation, and the next state. A state of None begins an episode."""
+        (table, values), active = self.own.split(observation), self._active(observation)
+        rows, count = self.rows(table[..., self._inputs]) * active[..., None], active
+        if not self.own.rows:
+            rows, count = rows.sum(dim=1, keepdim=True), values.new_ones(len(values), 1)
+        elif self._per_cell:
+            roles = self.own.roles
+            cells = Cells(self.own.unpack(observation)[str(roles.cell)], active, roles.cells)
+            rows, count = cells.mean(rows), cells.users
+        shared = self.values(values)[:, None].expand(-1, rows.shape[1], -1)
+        inputs = torch.cat([rows, shared, count.log1p()[..., None]], dim=-1)
+        state = self.gru(inputs.flatten(0, 1), None if state is None else state.flatten(0, 1))
+        state = state.unflatten(0, inputs.shape[:2])
+        if self._per_cell:
+            return self._extended(observation, cells.gather(state)), state
+        state = state * count[..., None]  # An empty slot forgets its user.
+        return self._extended(observation, state), state
+
+    def unroll(self, extended: Tensor, state: Tensor | None) -> Tensor:
+        """Compute the memory of `extended`, (steps, batch, size), anew and with gradients."""
+        found = []
+        for observation in extended:
+            observation, state = self(self.without_memory(observation), state)
+            found.append(observation)
+        return torch.stack(found)
+
+    def without_memory(self, extended: Tensor) -> Tensor:
+        table, values = self.layout.split(extended)
+        own = table[..., : len(self.own.columns)].flatten(-2), values[..., : len(self.own.values)]
+        return torch.cat(own, dim=-1)
+
+    def fit(self, observation: Tensor) -> Tensor:
+        """Fit the normalisers. Returns `observation` with states that span the GRU's range."""
+        table, values = self.own.split(observation)
+        self.rows.fit(table[..., self._inputs][self._active(observation) > 0])
+        self.values.fit(values)
+        states = torch.rand(len(observation), max(self.own.rows, 1), self.gru.hidden_size)
+        return self._extended(observation, 2 * states - 1)
+
+    def _active(self, observation: Tensor) -> Tensor:
+        if self.own.roles.active is None:
+            return observation.new_ones(len(observation), self.own.rows)
+        return self.own.unpack(observation)[self.own.roles.active]
+
+    def _extended(self, observation: Tensor, state: Tensor) -> Tensor:
+        """The state enters through exp, since a `Normaliser` also takes logarithms."""
+        if not self.own.rows:
+            return torch.cat([observation, state[:, 0].exp()], dim=-1)
+        table, values = self.own.split(observation)
+        columns = state.exp() * self._active(observation)[..., None]
+        return torch.cat([torch.cat([table, columns], dim=-1).flatten(1), values], dim=-1)
+
+
+class Recurrent(nn.Module):
+    """The network called `inner`, on observations that a `Memory` extends."""
+
+    def __init__(
+        self,
+        core: Any,
+        layout: ObservationLayout,
+        inner: str,
+        memory_size: int,
+        memory_per: MemoryPer,
+        **settings: Any,
+    ) -> None:
+        from slice_env.agents.policy import build_network
+
+        super().__init__()
+        if not 0 < memory_size <= MAX_MEMORY_SIZE or inner not in ("actors", "bidding"):
+            raise ValueError(f"there is no recurrent {inner!r} with a memory of {memory_size}")
+        self.memory = Memory(layout, memory_size, memory_per)
+        self.inner = build_network(inner, core, self.memory.layout, settings)
+        self._state: Tensor | None = None
+
+    def reset(self) -> None:
+        self._state = None
+
+    def act(self, observation: Tensor, agent: int) -> Tensor:
+        """Row i must belong to the same copy throughout an episode."""
+        if self._state is not None and len(self._state) != len(observation):
+            self.reset()
+        extended, self._state = self.memory(observation, self._state)
+        return self.inner.act(extended, agent)
+
+
+MAX_MEMORY_SIZE = 1024
+
+
+def split_network(network: Any) -> tuple[Memory | None, Any]:
+    """The memory of a network, if it has one, and the part that acts."""
+    return (network.memory, network.inner) if isinstance(network, Recurrent) else (None, network)
+
+
+def fit_all(memory: Memory | None, networks: list[nn.Module], observation: Tensor) -> None:
+    """Fit all normalisers to a batch of the game's own observations."""
+    extended = observation if memory is None else memory.fit(observation)
+    for network in networks:
+        fit_normalisers(network, extended)

@@ -1,0 +1,23 @@
+"""The settings that choose a learner's policy network, and building it from them."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from slice_env.agents.recurrent import MAX_MEMORY_SIZE, MemoryPer
+from slice_env.settings import Count, PositiveCount, Settings
+
+
+class NetworkSettings(Settings):
+    hidden_size: PositiveCount = 32  # of the actor
+    lean: bool = False  # the actor's cheaper variant, if it has one
+    memory_size: Annotated[Count, Field(le=MAX_MEMORY_SIZE)] = 0  # above 0, a recurrent policy
+    memory_per: MemoryPer = "cell"
+
+    def network(self, name: str, **more: Any) -> tuple[str, dict[str, Any]]:
+        """The name and the settings that `build_network` takes, and a checkpoint stores."""
+        own = {"hidden_size": self.hidden_size} | more | ({"lean": True} if self.lean else {})
+        if not self.memory_size:
+            return name, own
+        memory = self.model_dump(include={"memory_size", "memory_per"})
+        return "recurrent", {"inner": name} | memory | own
