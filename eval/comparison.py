@@ -10,17 +10,16 @@ from typing import Any, Unpack
 import numpy as np
 from pydantic import Field
 
-from slice_env.agents.checkpoint import CHECKPOINT_FILE
 from slice_env.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
 from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
-from slice_env.envs.policy import PolicyLike, Source, find_policy, is_one_policy
+from slice_env.envs.policy import PolicyLike, Source, find_policy
 from slice_env.errors import InputError
 from slice_env.eval.match import Match
+from slice_env.eval.runs import runs_of
 from slice_env.eval.schedule import Job, Schedule
 from slice_env.eval.statistics import Interval, interquartile_interval
-from slice_env.game import Game
 from slice_env.locking import claim_folder
 from slice_env.progress import Progress, silent
 from slice_env.registry import DEFAULT_GAME
@@ -112,7 +111,7 @@ class _Tournament:
     def __init__(self, task: Task, methods: Mapping[str, Any], seeds: range) -> None:
         env, quick = (parallel_env(task, regret=regret) for regret in (True, False))
         runs = {
-            name: [find_policy(run, task.game) for run in _runs_of(name, method, task.game)]
+            name: [find_policy(run, task.game) for run in runs_of(name, method, task.game)]
             for name, method in methods.items()
         }
         self._env, self._seed, agents = env, seeds.start, len(env.possible_agents)
@@ -164,24 +163,6 @@ class _Tournament:
                 for rival in self._self_play
             },
         )
-
-
-def _runs_of(name: str, method: Any, game: Game) -> list[PolicyLike]:
-    if not is_one_policy(method):
-        if not method:
-            raise InputError(f"The method {name!r} has no runs.")
-        return list(method)
-    if not isinstance(method, str | os.PathLike):
-        return [method]
-    folder = Path(method)
-    if method in game.load_baselines() or not method or not os.path.isdir(folder):  # noqa: PTH112
-        return [method]
-    if (folder / CHECKPOINT_FILE).exists():
-        return [method]
-    # A seed that has no checkpoint yet is listed too, so that it is refused and not passed over.
-    found = {*folder.glob("seed-*"), *(path.parent for path in folder.glob(f"*/{CHECKPOINT_FILE}"))}
-    runs = sorted(filter(Path.is_dir, found), key=lambda run: (len(run.name), run.name))
-    return [*runs] or [method]
 
 
 def _pairings(env: ParallelSlicesEnv, own: list[Source], rivals: list[Source]) -> list[list[Match]]:

@@ -26,6 +26,7 @@ from slice_env.references import is_reference
 from slice_env.registry import DEFAULT_GAME, GAMES
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.storage import provenance
+from slice_env.suite import SUITE
 from slice_env.task import Choices, GameLike, Task
 
 if TYPE_CHECKING:
@@ -148,7 +149,8 @@ def _takes_full_actions(form: Form) -> bool:
 
 def _default_id(task: Task, policy: str) -> str:
     short = re.sub(r"\W+", "_", Path(policy).name.rpartition(":")[2]).strip("_")
-    parts = [task.game.name, "" if task.form == FULL else task.form, short[:60], "v0"]
+    name = (task.suite_id or task.game.name).removesuffix("-v0")
+    parts = [name, "" if task.form == FULL else task.form, short[:60], "v0"]
     return re.sub(r"[^-\w]+", "_", "-".join(filter(None, parts)))
 
 
@@ -159,7 +161,9 @@ def _spec(env: SingleSliceEnv, opponents: PolicyLike) -> EnvSpec | None:
     code.pop("form", None)
     if isinstance(task.reward, str):
         del code["reward"]
-    if GAMES.get(task.game.name) != task.game:
+    code.pop("suite", None)
+    name = task.suite_id or task.game.name
+    if (GAMES | SUITE).get(name) != task.game:
         code = {"game": task.game.name} | code
     if (rivals := _as_data(opponents, task)) is None:
         code["opponents"] = policy_name(opponents)
@@ -171,9 +175,9 @@ def _spec(env: SingleSliceEnv, opponents: PolicyLike) -> EnvSpec | None:
             stacklevel=3,
         )
         return None
-    arguments = {"game": task.game.name, "scenario": task.scenario.stored(), "form": task.form}
+    arguments = {"game": name, "scenario": task.scenario.stored(), "form": task.form}
     return replace(
-        gymnasium.spec(f"slice_env/{task.game.name}-v1"),
+        gymnasium.spec(env.parallel.metadata["name"]),
         # The public names, which later releases keep.
         entry_point="slice_env:gymnasium_env",
         vector_entry_point="slice_env:gymnasium_vector_env",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from slice_env.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
 from slice_env.envs.parallel import parallel_env
-from slice_env.envs.policy import PolicyLike, is_one_policy, policy_name
-from slice_env.errors import InputError
+from slice_env.envs.policy import PolicyLike, policy_name
 from slice_env.eval.delays import delay_distributions
 from slice_env.eval.match import Episode, Match, matches_for
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
+from slice_env.eval.runs import named_policies
 from slice_env.eval.schedule import Job, Schedule
 from slice_env.eval.statistics import Interval, bootstrap
 from slice_env.locking import claim_folder
@@ -103,7 +103,7 @@ class _Scoring:
         exploit_minutes: float | None,
     ) -> None:
         env, baselines = parallel_env(task, regret=True), task.game.load_baselines()
-        named = _named(list(baselines) if policies is None else policies)
+        named = named_policies(list(baselines) if policies is None else policies)
         self.matches = {name: matches_for(env, policy, opponents) for name, policy in named.items()}
         self._env, self._opponents, self._seeds = env, opponents, seeds
 
@@ -171,20 +171,6 @@ class _Scoring:
 def _save(folder: Path, results: Results) -> None:
     results.save(folder / RESULTS_FILE)
     discard(folder / REPORT_FILE)  # That of an earlier run would contradict them.
-
-
-def _named(
-    policies: PolicyLike | Sequence[PolicyLike] | Mapping[str, PolicyLike],
-) -> dict[str, PolicyLike]:
-    if isinstance(policies, Mapping):
-        return dict(policies)
-    listed: Any = [policies] if is_one_policy(policies) else policies
-    named: dict[str, PolicyLike] = {}
-    for policy in listed:
-        name = policy_name(policy)
-        if named.setdefault(name, policy) != policy:
-            raise InputError(f"Two policies are called {name!r}. Name them in a dict.")
-    return named
 
 
 def _play_batch(lineups: list[list[Match]], listed: int, job: Job) -> list[Episode]:

@@ -38,6 +38,22 @@ def bootstrap(total: FloatArray, count: FloatArray | None = None) -> Interval | 
     return interval(_around(total.sum() / count.sum(), np.divide(*sums.T)))
 
 
+def ratio_interval(total: FloatArray, count: FloatArray) -> Interval | None:
+    """The mean of `total` (runs, episodes) over that of `count` (episodes,), or None if unknown.
+
+    The interval resamples whole runs and whole episodes, and so keeps both paired by episode.
+    """
+    if not (np.isfinite(total).all() and count.sum()):
+        return None
+    generator = np.random.default_rng(0)
+    runs, episodes = (
+        generator.multinomial(size, np.full(size, 1 / size), _RESAMPLES) for size in total.shape
+    )
+    above, below = ((runs @ total) * episodes).sum(axis=1) / len(total), episodes @ count
+    resampled = above[below != 0] / below[below != 0]
+    return interval(_around(total.mean() / count.mean(), resampled) + 0.0)
+
+
 def estimate(
     samples: FloatArray, of_means: Callable[[FloatArray], FloatArray] = np.asarray
 ) -> FloatArray:

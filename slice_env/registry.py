@@ -69,6 +69,7 @@ def _built_in(
         scenario,
         baselines=f"slice_env.baselines.{name}:BASELINES",
         forms={form: f"slice_env.envs.{name}.forms:{own}" for form, own in forms.items()},
+        opponents="rule",
         solvers={name: f"slice_env.games.{name}.case"},
         actor=f"slice_env.agents.game_actors:{actor}",
         pretrained=PRETRAINED / name,
@@ -83,7 +84,6 @@ _SCPA = _built_in(
     "BiddingActor",
     {"compact": "CellBids"},
     summary="bid a share on users; cells split by bid",
-    opponents="best-response",
     metrics=_WORLD_METRICS,
     algorithm="gradient",
     learners={"gradient": "slice_env.train.bidding_gradient:BiddingGradient"},
@@ -98,7 +98,6 @@ _NES = _built_in(
     "AdmissionActor",
     {"compact": "CellThresholds", "discrete": "OneThreshold"},
     summary="admit and keep users with guaranteed rates",
-    opponents="lac",
     metrics=_ADMISSION_METRICS | _WORLD_METRICS,
     learner_defaults={
         "ppo": {
@@ -121,7 +120,6 @@ _ASSOCIATION = _built_in(
     "AssociationActor",
     {"compact": "CellBiases"},
     summary="pick a cell for each user",
-    opponents="strongest",
     metrics=_WORLD_METRICS,
     learner_defaults=partial(_defaults, _MYOPIC, {}),
     objectives=_DOWNLOAD_TIME,
@@ -133,7 +131,6 @@ _CONGESTION = _built_in(
     "CongestionActor",
     {"compact": "StandardisedHeads"},
     summary="spread users at a price",
-    opponents="best-response",
     metrics={
         "regret": Metric(
             "The cost that a slice would save at a step by its best response, as a fraction of "
@@ -165,7 +162,6 @@ _MARKET = _built_in(
     "MarketActor",
     {"compact": "TenantSummary", "discrete": "ListedTerms"},
     summary="ask for a share and a deviation",
-    opponents="two-step",
     metrics={
         "gap": Metric("How far a tenant's users fall short of a utility of 1. Lower is better."),
         "cost": Metric("What a tenant pays for a slot: for its share, its use, and as pressure."),
@@ -179,7 +175,6 @@ _PACKETS = _built_in(
     "BlockActor",
     {"compact": "ScaledNeeds", "discrete": "ListedSplits"},
     summary="split resource blocks to meet latency SLAs",
-    opponents="rule",
     metrics={
         "regret": Metric(
             "What an agent would have gained at a step by the best action in hindsight, on the "

@@ -32,7 +32,7 @@ def _task(game: str, scenario: str | Path, benchmark: Benchmark, **parts: Any) -
 def _bidding(
     name: str, summary: str, scenario: str | Path, episodes: int, own: Any = None, **parts: Any
 ) -> Game:
-    own = {"bound_name": "equilibrium"} | (own or {})
+    own = {"bound_name": "the equilibrium"} | (own or {})
     benchmark = Benchmark(
         f"bid-{name}-v0", summary, "regret", episodes, f"{_BOUNDS}:no_regret", proven=True, **own
     )
@@ -58,7 +58,7 @@ _GAMES = (
         "rivals from a population, with kinds held out for the test",
         _SCENARIOS / "town.toml",
         128,
-        {"bound_name": "best response", "test_settings": {"kinds": _STRANGER_KINDS}},
+        {"bound_name": "the best response", "test_settings": {"kinds": _STRANGER_KINDS}},
         core="slice_env.envs.scpa.strangers:StrangersCore",
         settings="slice_env.envs.scpa.strangers:PopulationSettings",
         baselines="slice_env.baselines.scpa:AMONG_STRANGERS",
@@ -132,7 +132,14 @@ _GAMES = (
         _task(
             "packets",
             scenario,
-            Benchmark(name, summary, "loss", episodes, f"{_BOUNDS}:oracle", bound_name="hindsight"),
+            Benchmark(
+                name,
+                summary,
+                "loss",
+                episodes,
+                f"{_BOUNDS}:oracle",
+                bound_name="an oracle with hindsight",
+            ),
         )
         for name, summary, scenario, episodes in (
             ("packets-cell-v0", "bursts and deadlines in one cell", "three-services", 64),

@@ -39,7 +39,7 @@ def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> 
         }
     headings, scores = score_table(results, game)
     meanings = {heading: metric_of(name, game).meaning for name, heading in headings.items()}
-    page = _template().render(
+    page = template("report.html").render(
         results=results,
         game=game,
         scenario=core.scenario,
@@ -66,7 +66,7 @@ def _slice_facts(core: Core, scene: Scene) -> dict[str, list[str]]:
     return facts
 
 
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -79,7 +79,7 @@ def _template() -> jinja2.Template:
         style=style, labels=labels, pluralised=pluralised, limits=charts, side=SIDE
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return pages.get_template("report.html")
+    return pages.get_template(name)
 
 
 def _as_text(value: Any) -> Any:

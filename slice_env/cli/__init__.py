@@ -20,6 +20,7 @@ from slice_env.cli.record import record
 from slice_env.cli.render import render
 from slice_env.cli.solve import solve
 from slice_env.cli.study import study
+from slice_env.cli.suite import suite
 from slice_env.cli.terminal import flush_output, print_error
 from slice_env.cli.train import train
 from slice_env.cli.tune import tune
@@ -37,8 +38,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = demo, train, tune, evaluate, compare, record, render, solve, inspect, study, bench
-for _command in _COMMANDS:
+_LEARNING = demo, train, tune, suite, evaluate, compare
+for _command in (*_LEARNING, record, render, solve, inspect, study, bench):
     app.command()(_command)
 app.command("list")(list_all)
 

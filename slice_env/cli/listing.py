@@ -3,10 +3,11 @@
 from slice_env.cli import options
 from slice_env.cli.terminal import print_json, print_table
 from slice_env.registry import GAMES, baselines_of
+from slice_env.suite import SUITE
 
 
 def list_all(json: options.Json = False) -> None:
-    """List the games, their forms and baselines, and the built-in scenarios."""
+    """List the games, their forms and baselines, the built-in scenarios and the suite."""
     from slice_env.scenario import built_in_scenarios, load_scenario
 
     scenarios = {name: load_scenario(name).description for name in built_in_scenarios()}
@@ -19,8 +20,13 @@ def list_all(json: options.Json = False) -> None:
         }
         for name, game in GAMES.items()
     }
+    tasks = {
+        name: {"game": game.name, "metric": game.benchmark.metric, "summary": game.summary}
+        for name, game in SUITE.items()
+        if game.benchmark
+    }
     if json:
-        print_json({"games": games, "scenarios": scenarios})
+        print_json({"games": games, "scenarios": scenarios, "tasks": tasks})
         return
     rows = [
         [
@@ -34,3 +40,6 @@ def list_all(json: options.Json = False) -> None:
     print_table(["game", "what slices do", "scenario", "forms", "baselines"], rows, numbers_from=5)
     print()
     print_table(["scenario", "what it is"], scenarios.items(), numbers_from=2)
+    print()
+    rows = [[name, *about.values()] for name, about in tasks.items()]
+    print_table(["suite task", "game", "metric", "what makes it hard"], rows, numbers_from=4)

@@ -12,7 +12,10 @@ from slice_env.registry import GAMES
 if TYPE_CHECKING:
     from slice_env.task import Task
 
-GAME_HELP = f"One of {', '.join(GAMES)}, or a Game or Task as module:name or file.py:name."
+GAME_HELP = (
+    f"One of {', '.join(GAMES)}, a task of the suite, or a Game or Task as module:name or "
+    "file.py:name."
+)
 Game = Annotated[str, Option("--game", help=GAME_HELP)]
 Form = Annotated[str | None, Option("--form", help="How a seat sees and acts. [default: full]")]
 Reward = Annotated[

@@ -13,12 +13,16 @@ from slice_env.errors import InputError
 from slice_env.registry import DEFAULT_GAME
 from slice_env.stopping import on_exit
 
+_ALGORITHM = (
+    "ppo, mappo, ppo-lagrangian, sb3, rllib, or in scpa and packets gradient. [default: the game's]"
+)
+
 
 def train(
     out: Annotated[Path, Option(help="The run folder to write.", metavar="DIR")],
     algorithm: Annotated[
         str | None,
-        Option(help="ppo, mappo, sb3, rllib, or in scpa gradient. [default: the game's]"),
+        Option(help=_ALGORITHM),
     ] = None,
     steps: Annotated[int | None, Option(min=1, help="Train for this many steps in all.")] = None,
     minutes: Annotated[float | None, Option(help="Or for this many minutes in all.")] = None,
@@ -89,7 +93,8 @@ def train(
         print_text(
             f"Trained for {total['steps']:,} steps in {total['seconds']:.0f} s{in_all}. To score:"
         )
-        given = {"--game": game or next(iter(runs.values())).game, "--scenario": scenario}
+        first = next(iter(runs.values()))
+        given = {"--game": game or first.task.get("suite", first.game), "--scenario": scenario}
         on_map = {"--cells": cells, "--radio": radio, "--operator": operator}
         pairs = [*(given | on_map | {"--reward": reward}).items()]
         pairs += [("--policy", str(folder)) for folder in runs]

@@ -98,18 +98,18 @@ class Lineup:
 
 
 def rivals_of(
-    env: ParallelSlicesEnv, agent: str | int, opponents: Any
+    env: ParallelSlicesEnv, agent: str | int, opponents: Any, default: str | None = None
 ) -> tuple[int, dict[str, PolicyLike]]:
     """The index of a lone learner, and a policy for each other agent.
 
-    `opponents` is one policy for all, or a dict of them. The game's default plays the rest.
+    `opponents` is one policy for all, or a dict of them. `default`, or the game's, plays the rest.
     """
     agents = env.possible_agents
     if agent not in range(len(agents)) and agent not in agents:
         raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), agents)}")
     index = agents.index(agent) if isinstance(agent, str) else int(agent)
     rivals = [name for name in agents if name != agents[index]]
-    chosen: dict[str, PolicyLike] = dict.fromkeys(rivals, env.task.game.opponents)
+    chosen: dict[str, PolicyLike] = dict.fromkeys(rivals, default or env.task.game.opponents)
     if opponents is not None:
         chosen |= opponents if isinstance(opponents, dict) else dict.fromkeys(rivals, opponents)
     if agents[index] in chosen:

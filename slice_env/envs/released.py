@@ -8,6 +8,15 @@ from slice_env.envs.single import SingleSliceEnv
 from slice_env.scenario.loading import ScenarioLike, as_in_format_1
 from slice_env.task import GameLike, Task
 
+_OPPONENTS = {
+    "scpa": "best-response",
+    "nes": "lac",
+    "association": "strongest",
+    "congestion": "best-response",
+    "market": "two-step",
+}
+"""The default opponents of these ids."""
+
 
 def _task(game: GameLike, scenario: ScenarioLike | None) -> Task:
     task = Task(game, scenario)
@@ -35,3 +44,6 @@ class SingleSliceEnvV0(SingleSliceEnv):
     ) -> None:
         super().__init__(_task(game, scenario), **keywords)
         self.parallel.reads_format_1 = True
+
+    def default_opponents(self) -> str:
+        return _OPPONENTS.get(self.task.game.name, super().default_opponents())

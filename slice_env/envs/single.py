@@ -53,12 +53,15 @@ class SingleSliceEnv(gymnasium.Env[Any, Any]):
         env = self.parallel = parallel_env(
             game, scenario, regret=regret, render_mode=render_mode, max_cycles=max_cycles, **choices
         )
-        self._index, rivals = rivals_of(env, agent, opponents)
+        self._index, rivals = rivals_of(env, agent, opponents, self.default_opponents())
         self.agent, self.render_mode = env.possible_agents[self._index], render_mode
         self.metadata = new_metadata()
         self.observation_space: Box = env.observation_space(self.agent)
         self.action_space = env.action_space(self.agent)
         self.rivals = Lineup(env, rivals)
+
+    def default_opponents(self) -> str:
+        return self.task.game.opponents
 
     @property
     def task(self) -> Task:

@@ -21,6 +21,7 @@ from slice_env.envs.single_vector import gymnasium_vector_env
 from slice_env.envs.vector import vector_env
 from slice_env.game import FULL
 from slice_env.registry import GAMES
+from slice_env.suite import SUITE
 from slice_env.task import Task
 from slice_env.testing.episodes import (
     episode,
@@ -129,11 +130,12 @@ def check_calls_before_reset(task: Task) -> None:
 
 def check_spec(task: Task) -> None:
     """An environment whose arguments are data can be rebuilt from its spec, as Minari does."""
-    if GAMES.get(task.game.name) is not task.game or task.describe().keys() - {"form"}:
+    built_in = (GAMES | SUITE).get(task.suite_id or task.game.name)
+    if built_in is not task.game or Task(built_in, form=task.form).describe() != task.describe():
         return  # Code does not survive JSON.
     form = {} if task.form == FULL else {"form": task.form}
     keywords: dict[str, Any] = {"scenario": task.scenario, "agent": np.int64(0), **form}
-    env: Any = gymnasium.make(f"slice_env/{task.game.name}-v1", **keywords)
+    env: Any = gymnasium.make(parallel_env(task).metadata["name"], **keywords)
     twin = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
     require_equal(twin.reset(seed=3), env.reset(seed=3), "The rebuilt one and the original")
     action = env.action_space.sample()

@@ -1,0 +1,216 @@
+"""Playing policies, the rule and the bound on the same seeds of each task."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from slice_env.arrays import FloatArray
+from slice_env.checks import episode_seeds
+from slice_env.envs.limits import check_recording
+from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
+from slice_env.envs.policy import PolicyLike
+from slice_env.errors import InputError
+from slice_env.eval.match import Match, batches
+from slice_env.eval.runs import named_policies, runs_of
+from slice_env.eval.scoring import REPORT_FILE
+from slice_env.eval.statistics import ratio_interval
+from slice_env.eval.suite.marl_eval import MARL_EVAL_FILE, marl_eval_data
+from slice_env.eval.suite.results import SUITE_FILE, MethodResult, Run, SuiteResults, TaskResult
+from slice_env.game import Benchmark, loaded
+from slice_env.locking import claim_folder
+from slice_env.progress import Progress, silent
+from slice_env.settings import suggest
+from slice_env.stopping import keeping
+from slice_env.storage import provenance
+from slice_env.suite import TASKS, TEST_SEED
+from slice_env.task import Task
+from slice_env.workers import Workers
+from slice_env.writing import discard, write_atomically
+
+_BOUND_BATCH = 4
+Method = PolicyLike | Sequence[PolicyLike]
+
+
+def score_suite(
+    policies: PolicyLike | Sequence[PolicyLike] | Mapping[str, Method] = "pretrained",
+    tasks: str | Iterable[str] | None = None,
+    *,
+    seed: int | None = None,
+    episodes: int | None = None,
+    form: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    progress: Progress | None = None,
+) -> SuiteResults:
+    """Score `policies` on the suite's `tasks`, by default all. Each plays every agent of a task.
+
+    A policy is whatever `evaluate` takes, and `{task}` in its name stands for the task's id. A
+    folder from `train --seeds`, or in a mapping a list, holds the runs of one method.
+
+    `seed` and `episodes` replace the test seeds and their number. `out` is a folder for
+    `suite.json`, `marl_eval.json` and `report.html`. The other options are those of `evaluate`.
+    """
+    folder, methods = None if out is None else Path(out), named_policies(policies)
+    if not methods:
+        raise InputError("Give at least one policy to score.")
+    with claim_folder(folder, overwrite):
+        trials = [_Trial(name, methods, seed, episodes, form) for name in _chosen(tasks)]
+        found = partial(_results, trials, seed in (None, TEST_SEED) and episodes is None)
+        with keeping(found, partial(_save, folder) if folder else None):
+            _play(trials, workers, ray_address, progress or silent)
+            results = found()
+        assert results is not None
+        if folder is not None:
+            with keeping(lambda: results):
+                _save(folder, results)
+                from slice_env.eval.report.suite import suite_page
+
+                write_atomically(folder / REPORT_FILE, suite_page(results))
+    return results
+
+
+def metric_from(task: Task, returns: FloatArray) -> FloatArray:
+    """The metric of a suite's task, from an episode's return averaged over the agents."""
+    benchmark, scenario = _benchmark(task), task.scenario
+    count = float(scenario.steps)
+    if benchmark.per == "arrival":
+        duration_s = scenario.steps * scenario.step_s
+        count = float(np.mean([s.users + s.arrivals_per_s * duration_s for s in scenario.slices]))
+    return (returns if benchmark.higher_is_better else 0.0 - returns) / count
+
+
+def _benchmark(task: Task) -> Benchmark:
+    assert task.game.benchmark is not None
+    return task.game.benchmark
+
+
+def _chosen(tasks: str | Iterable[str] | None) -> list[str]:
+    names = list(TASKS if tasks is None else [tasks] if isinstance(tasks, str) else tasks)
+    for name in names:
+        if not isinstance(name, str) or name not in TASKS:
+            raise InputError(f"The suite has no task {name!r:.60}. {suggest(str(name), TASKS)}")
+    if not names:
+        raise InputError("Give at least one task, or None for all.")
+    return list(dict.fromkeys(names))
+
+
+class _Player(NamedTuple):
+    """`returns` maps seeds to each episode's return, averaged over the agents."""
+
+    returns: Callable[[range], FloatArray]
+    batch_size: int
+
+
+class _Trial:
+    """One task. Its players are the rule, the bound, and then every run of every method."""
+
+    def __init__(
+        self,
+        name: str,
+        methods: Mapping[str, Any],
+        seed: int | None,
+        episodes: int | None,
+        form: str | None,
+    ) -> None:
+        self.name, self._task = name, Task(TASKS[name].for_test(), form=form)
+        benchmark, env = _benchmark(self._task), parallel_env(self._task)
+        count = benchmark.episodes if episodes is None else episodes
+        self.seeds = episode_seeds(TEST_SEED if seed is None else seed, count)
+        check_recording(self._task.scenario, len(self.seeds))
+        self._matches = {own: self._runs(env, own, method) for own, method in methods.items()}
+        rule = Match(env, ["rule"] * len(env.possible_agents))
+        runs = [match for matches in self._matches.values() for match in matches]
+        self.players = [_Player(partial(_mean_returns, m), m.batch_size) for m in (rule, *runs)]
+        self.players.insert(1, _Player(partial(loaded(benchmark.bound), self._task), _BOUND_BATCH))
+        self.returns = [list[float]() for _ in self.players]
+
+    def _runs(self, env: ParallelSlicesEnv, name: str, method: Any) -> list[Match]:
+        try:
+            runs = runs_of(name, self._filled(method), self._task.game)
+            return [Match(env, [self._filled(run)] * len(env.possible_agents)) for run in runs]
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _filled(self, policy: Any) -> Any:
+        if isinstance(policy, str | os.PathLike):
+            return os.fspath(policy).replace("{task}", self.name)
+        return policy
+
+    @property
+    def is_complete(self) -> bool:
+        return all(len(own) == len(self.seeds) for own in self.returns)
+
+    def result(self) -> TaskResult:
+        rule, bound, *rest = metric_from(self._task, np.array(self.returns))
+        benchmark, policies = _benchmark(self._task), {}
+        for name, matches in self._matches.items():
+            metric, rest = np.array(rest[: len(matches)]), rest[len(matches) :]
+            policies[name] = MethodResult(
+                metric=ratio_interval(metric, np.ones(len(rule))),
+                score=ratio_interval(metric - rule, bound - rule),
+                sees_state=any(getattr(m.policies[0], "sees_state", False) for m in matches),
+                runs=list(map(_run, matches, metric)),
+            )
+        return TaskResult(
+            metric=benchmark.metric,
+            higher_is_better=benchmark.higher_is_better,
+            seed=self.seeds.start,
+            rule_by_episode=rule.tolist(),
+            bound_by_episode=bound.tolist(),
+            policies=policies,
+        )
+
+
+def _mean_returns(match: Match, seeds: range) -> FloatArray:
+    return match.returns(seeds).mean(axis=1)
+
+
+def _run(match: Match, metric: FloatArray) -> Run:
+    curve = getattr(match.policies[0], "learning_curve", None) or [{}]
+    known = [value if np.isfinite(value) else None for value in metric.tolist()]
+    return Run(steps=int(curve[-1].get("steps", 0)), by_episode=known)
+
+
+def _play(
+    trials: list[_Trial], count: int | None, ray_address: str | None, progress: Progress
+) -> None:
+    jobs = [
+        (at, index, seeds)
+        for at, trial in enumerate(trials)
+        for index, player in enumerate(trial.players)
+        for seeds in batches(trial.seeds, player.batch_size)
+    ]
+    progress("Scoring", 0.0)
+    with Workers(count, ray_address) as workers:
+        played = workers.map(partial(_play_job, [trial.players for trial in trials]), jobs)
+        for done, ((at, index, _), returns) in enumerate(zip(jobs, played, strict=True), 1):
+            trials[at].returns[index] += returns.tolist()
+            progress("Scoring", done / len(jobs))
+
+
+def _play_job(players: list[list[_Player]], job: tuple[int, int, range]) -> FloatArray:
+    return players[job[0]][job[1]].returns(job[2])
+
+
+def _results(trials: list[_Trial], on_test_seeds: bool) -> SuiteResults | None:
+    """None until a task is finished."""
+    tasks = {trial.name: trial.result() for trial in trials if trial.is_complete}
+    if not tasks:
+        return None
+    is_partial = len(tasks) < len(trials)
+    return SuiteResults(
+        on_test_seeds=on_test_seeds, partial=is_partial, tasks=tasks, **provenance()
+    )
+
+
+def _save(folder: Path, results: SuiteResults) -> None:
+    results.save(folder / SUITE_FILE)
+    discard(folder / REPORT_FILE)  # That of an earlier run would contradict them.
+    write_atomically(folder / MARL_EVAL_FILE, json.dumps(marl_eval_data(results)) + "\n")

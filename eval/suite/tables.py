@@ -1,0 +1,40 @@
+"""The suite's table as text, for the terminal and the report alike."""
+
+from slice_env.eval.statistics import Interval
+from slice_env.eval.suite.results import MethodResult, SuiteResults
+
+
+def number_text(value: float) -> str:
+    return f"{value:z#.3g}" if value else "0"
+
+
+def score_text(score: Interval | None) -> tuple[str, str]:
+    """The mean, and its interval."""
+    if score is None:
+        return "-", ""
+    mean, low, high = (f"{value:z.2f}" for _, value in score)
+    return mean, f"{low} to {high}"
+
+
+def metric_text(metric: Interval | None) -> tuple[str, str]:
+    if metric is None:
+        return "-", ""
+    return number_text(metric.mean), f"{number_text(metric.low)} to {number_text(metric.high)}"
+
+
+def method_label(name: str, method: MethodResult) -> str:
+    runs = f" ({len(method.runs)} runs)" * (len(method.runs) > 1)
+    return name + runs + " *" * method.sees_state
+
+
+def notes(results: SuiteResults) -> list[str]:
+    methods = [own for task in results.tasks.values() for own in task.policies.values()]
+    applies = {
+        "A score of 0 is the rule, and 1 the bound.": True,
+        "Intervals are 95%, from resampling episodes and runs.": True,
+        "* sees the whole state.": any(own.sees_state for own in methods),
+        "A dash marks a policy that has no value of the metric.": not all(m.score for m in methods),
+        "These are not the test seeds.": not results.on_test_seeds,
+        "These results are partial: scoring was stopped before its end.": results.partial,
+    }
+    return [note for note, holds in applies.items() if holds]
