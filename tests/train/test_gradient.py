@@ -5,9 +5,11 @@ import torch
 import slice_env
 from slice_env import Scenario
 from slice_env.agents.bidding import BiddingNetwork
+from slice_env.envs.packets.replay import tabulate
 from slice_env.envs.scpa.encoding import action_of
 from slice_env.train import train
-from slice_env.train.gradient import own_rewards
+from slice_env.train.bidding_gradient import own_rewards, regrets
+from slice_env.train.block_gradient import fractional_blocks
 from tests.envs.playing import UNEQUAL
 
 POOLED = UNEQUAL | {"pools": [list(range(9)), list(range(9, 21))]}
@@ -30,6 +32,45 @@ def test_a_slice_gets_no_gradient_from_its_rivals_rewards():
     own_rewards(envs.core, torch.from_numpy(envs.reset(seed=0)[0][0]), exponent)[0].backward()
     assert exponent.grad[0].any()
     assert not exponent.grad[1].any()
+
+
+@pytest.mark.parametrize("name", ["bid-delayed-v0", "bid-anywhere-v0", "bid-strangers-v0"])
+def test_the_team_gradient_is_that_of_the_environments_total_regret(name):
+    def played(exponent):
+        envs = slice_env.vector_env(name)
+        observation = torch.from_numpy(envs.reset(seed=0)[0][0])
+        reward = envs.step(action_of(exponent.detach())[None].numpy())[1]
+        return -reward[0], regrets(envs.core, observation, exponent)
+
+    shape = slice_env.vector_env(name).action_space.shape[1:]
+    exponent, direction = torch.randn((2, *shape), generator=torch.manual_seed(0))
+    exact, own = played(exponent.requires_grad_())
+    assert own.detach().numpy() == pytest.approx(exact, abs=1e-4)
+    own.sum().backward()
+    above, below = (played(exponent + step * direction)[0].sum() for step in (0.01, -0.01))
+    assert float((exponent.grad * direction).sum()) == pytest.approx((above - below) / 0.02, 0.01)
+
+
+@pytest.mark.parametrize("name", ["packets-cell-v0", "packets-city-v0"])
+def test_the_packets_learner_knows_the_blocks_and_what_another_is_worth(name):
+    envs = slice_env.vector_env(name, num_envs=2)
+    core = envs.core
+    envs.reset(seed=0)
+    for _ in range(4):
+        observation = torch.from_numpy(core.last_observation).flatten(0, 1)
+        exponent = 2 * torch.randn(
+            len(observation), core.layout.rows, generator=torch.manual_seed(0)
+        )
+        blocks = fractional_blocks(core, observation, exponent).numpy()
+        held = np.minimum(blocks.astype(int), 49)
+        arrays = core.clock * core.rules.slots, core.rules, core.queues, core.outcome
+        tables = np.stack([tabulate(1, s, *arrays) for s in range(core.slices)], axis=1)
+        steps = np.take_along_axis(np.diff(tables), held[1, ..., None], axis=2)[..., 0]
+        assert core.worth_of_another_block(held, 0)[1] == pytest.approx(steps, abs=1e-5)
+        envs.step(action_of(exponent).view(envs.action_space.shape).numpy())
+        in_use = core.outcome.held.any(axis=2)
+        assert np.abs(core.outcome.held - blocks)[in_use].max() < 1.1
+    assert steps.max() > 1e-3
 
 
 def test_the_network_is_blind_to_the_order_of_users_and_to_empty_slots():

@@ -12,7 +12,7 @@ from slice_env.agents.set_network import SetNetwork
 from slice_env.train import run, train
 from slice_env.train.fixed_opponents import FixedOpponents
 from slice_env.train.objective import TrainingReward
-from slice_env.train.ppo import gae
+from slice_env.train.rollout import gae
 from tests.envs.playing import SETTINGS, arguments
 
 TINY = {

@@ -1,0 +1,114 @@
+import json
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+
+import slice_env
+from slice_env import TASKS, InputError, Task
+from slice_env.baselines.rules import base
+from slice_env.baselines.rules.base import TunedRule, make_rule
+from slice_env.eval.match import Match
+from slice_env.eval.tuning import tune
+from slice_env.registry import GAMES
+
+TUNED = Path(base.__file__).with_name("tuned")
+
+
+def mean_return(game, policy, steps, episodes=2):
+    env = slice_env.parallel_env(game, max_cycles=steps)
+    return Match(env, [policy] * env.max_num_agents).returns(range(episodes)).mean()
+
+
+@pytest.mark.parametrize("name", [*TASKS, "association", "congestion", "market"])
+def test_the_rule_has_the_constants_that_a_command_tuned(name):
+    env, tuned = slice_env.parallel_env(name), TunedRule.load(TUNED / f"{name}.json")
+    assert make_rule(env, env.possible_agents[0]).constants == tuned.constants
+    assert tuned.command.startswith(f"slice-env tune --game {name} ")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "name"),
+    [("small", "bid-small-v0"), ("frozen", "bid-urban-v0"), ("downloads", "downloads-v0")],
+)
+def test_a_plain_scenario_gets_the_constants_of_the_nearest_task(scenario, name):
+    env = slice_env.parallel_env("scpa", scenario)
+    rule = make_rule(env, env.possible_agents[0])
+    assert rule.constants == TunedRule.load(TUNED / f"{name}.json").constants
+
+
+@pytest.mark.parametrize("game", [*GAMES, "downloads-v0"])
+def test_the_rule_needs_nothing_but_its_observations(game):
+    env, other = (slice_env.parallel_env(game) for _ in range(2))
+    agent, observations = env.possible_agents[0], env.reset(seed=0)[0]
+    other.reset(seed=1)
+    rules = [slice_env.load_policy("rule", own, agent) for own in (env, other)]
+    for _ in range(3):
+        here, elsewhere = (rule.act(observations[agent]) for rule in rules)
+        assert (here == elsewhere).all()
+        assert env.action_space(agent).contains(here)
+        observations = env.step(dict.fromkeys(env.agents, here))[0]
+
+
+@pytest.mark.parametrize(
+    ("game", "published", "steps"),
+    [
+        ("bid-urban-v0", "best-response", 16),
+        ("bid-delayed-v0", "priority", 16),
+        ("downloads-v0", "priority", 100),
+        ("admission-v0", "lac", 40),
+        ("handover-v0", "gllg", 16),
+        ("packets-city-v0", "proportional", 50),
+        ("market", "static", 8),
+    ],
+)
+def test_the_rule_beats_a_published_baseline(game, published, steps):
+    assert mean_return(game, "rule", steps) > mean_return(game, published, steps)
+
+
+def test_the_rule_is_the_default_opponent_except_in_the_released_ids():
+    def rivals(name, **keywords):
+        seats = gymnasium.make(name, **keywords).unwrapped.rivals.seats
+        return [type(seat.policy).__name__ for seat in seats.values()]
+
+    assert {game.opponents for game in GAMES.values()} == {"rule"}
+    assert rivals("slice_env/scpa-v1") == ["FilteredResponse"] * 3
+    released = rivals("slice_env/scpa-v0", opponents={"web": "priority"})
+    assert released == ["Priority", "BestResponse", "BestResponse"]
+
+
+def test_tuning_improves_on_the_start_and_its_file_is_a_policy(command):
+    options = "--game", "bid-small-v0", "--generations", 8, "--out", "deep/rule.json"
+    constants = json.loads(command("tune", *options, "--json").out)["constants"]
+    assert TunedRule.load(Path("deep/rule.json")).constants == constants
+    start = TunedRule(game="scpa", constants={"floor": 0.01})
+    tuned, untuned = (mean_return("bid-small-v0", own, 32, 32) for own in ("deep/rule.json", start))
+    assert untuned < 1.5 * tuned < 0
+    assert "--overwrite" in command("tune", *options).err
+    assert "ends in .json" in command("tune", "--out", "rule").err
+
+
+def test_tuning_meets_training_seeds_alone(monkeypatch):
+    seeds, reset = [], slice_env.Core.reset
+    monkeypatch.setattr(
+        slice_env.Core, "reset", lambda c, seed: seeds.append(seed) or reset(c, seed)
+    )
+    tune(Task("bid-small-v0"), generations=2, episodes=2)
+    assert min(seeds) >= 2**64
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ({"game": "nes", "constants": {"limit": 1}}, "tuned on nes"),
+        ({"constants": {"flor": 1}}, "Did you mean floor"),
+        ({"constants": {"floor": -1}}, "floor is -1, but must be from"),
+        ({"constants": {"floor": np.nan}}, "constants.floor"),
+        ({"version": 2}, "Upgrade"),
+    ],
+)
+def test_a_faulty_file_of_constants_is_refused(content, message, tmp_path):
+    (tmp_path / "rule.json").write_text(json.dumps({"version": 1, "game": "scpa"} | content))
+    with pytest.raises(InputError, match=message):
+        slice_env.load_policy(tmp_path / "rule.json", slice_env.parallel_env(), "web")
