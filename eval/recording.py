@@ -177,7 +177,7 @@ def _spec(env: SingleSliceEnv, opponents: PolicyLike) -> EnvSpec | None:
         return None
     arguments = {"game": name, "scenario": task.scenario.stored(), "form": task.form}
     return replace(
-        gymnasium.spec(env.parallel.metadata["name"]),
+        gymnasium.spec(str(env.parallel.metadata["name"])),
         # The public names, which later releases keep.
         entry_point="slice_env:gymnasium_env",
         vector_entry_point="slice_env:gymnasium_vector_env",

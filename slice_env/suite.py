@@ -25,8 +25,8 @@ _BOUNDS = "slice_env.eval.suite.bounds"
 
 
 def _task(game: str, scenario: str | Path, benchmark: Benchmark, **parts: Any) -> Game:
-    own = {"summary": benchmark.summary, "pretrained": PRETRAINED / benchmark.id}
-    return replace(GAMES[game], scenario=scenario, benchmark=benchmark, **own, **parts)
+    parts |= {"summary": benchmark.summary, "pretrained": PRETRAINED / benchmark.id}
+    return replace(GAMES[game], scenario=scenario, benchmark=benchmark, **parts)
 
 
 def _bidding(
@@ -95,8 +95,8 @@ _GAMES = (
             per="arrival",
         ),
         core="slice_env.envs.scpa.waiting:WaitingCore",
-        algorithm="ppo",
-        learners={},
+        actor="slice_env.agents.game_actors:CongestionActor",
+        learners={"gradient": "slice_env.train.waiting_gradient:WaitingGradient"},
         objectives={},
         learner_defaults={"ppo": {"gamma": 0.9, "n_steps": 32, "action_std": 1.0}},
     ),

@@ -101,7 +101,7 @@ class Task:
     @property
     def suite_id(self) -> str | None:
         """The id of the suite's task that this one is, or was made from."""
-        return self.game.benchmark and self.game.benchmark.id
+        return None if self.game.benchmark is None else self.game.benchmark.id
 
     def for_test(self) -> "Task":
         """This task as the suite scores it: with the rivals and ranges that training holds out."""

@@ -2,7 +2,7 @@
 
 Each slice's queues in each cell are played on trial with the whole numbers of blocks just below and
 above its fraction. The difference is the derivative of its reward in that fraction. The learner
-ascends the sum of all rewards, less a cost for the packets that are left queued.
+ascends the sum of all rewards, less the later cost of the packets that are left queued.
 """
 
 from typing import Any
@@ -13,13 +13,14 @@ from torch import Tensor
 
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.envs.scpa.encoding import MAX_EXPONENT
-from slice_env.settings import NonNegative
+from slice_env.settings import Fraction, NonNegative
 from slice_env.train.gradient import GradientSettings, OneStepGradient
 from slice_env.train.learner import Log, log_of
 
 
 class BlockSettings(GradientSettings):
     queue_cost: NonNegative = 0.1  # of a packet left queued, where a lost one costs 1
+    gamma: Fraction = 0.0  # the weight of a further step on trial, with the same arrivals
 
 
 class BlockGradient(OneStepGradient):
@@ -34,7 +35,7 @@ class BlockGradient(OneStepGradient):
         exponent = actor(extended)
         blocks = fractional_blocks(core, observation, exponent)
         below = np.minimum(blocks.detach().numpy().astype(np.int64), core.rules.blocks - 1)
-        slope = core.worth_of_another_block(below, self.settings.queue_cost)
+        slope = core.worth_of_another_block(below, self.settings.queue_cost, self.settings.gamma)
         actions = actor.action(exponent.detach(), extended).unflatten(0, (core.envs, -1))
         reward = self.envs.step(actions.numpy())[1]
         gain = (torch.from_numpy(slope).float() * blocks).sum() / core.envs

@@ -73,7 +73,7 @@ class OneStepGradient(Learner):
         self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
 
     def learn(self, seed: int) -> Iterator[Log]:
-        core, state, losses = self.envs.core, None, []
+        core, state, losses = self.envs.core, None, list[Tensor]()
         self.envs.reset(seed=seed)
         while not core.finished:
             extended = observation = torch.from_numpy(core.last_observation).flatten(0, 1)

@@ -1,5 +1,7 @@
 """The rules of `scpa`: one for users who stay, and one for downloads."""
 
+from itertools import repeat
+
 import numpy as np
 
 from slice_env.arrays import Float32Array, FloatArray, IntArray
@@ -19,8 +21,8 @@ class Responding(Observing):
         own = seen["share"], seen["alpha"], cell, seen["peak_rate"], seen["priority"], rival
         if self.core.pool_of is None:
             return best_response_of_each(*own, ACTION_RESERVE)
-        rows = zip(*map(np.ascontiguousarray, own), self.core.pool_of, strict=False)
-        return np.array([best_pooled_weights(*row, ACTION_RESERVE) for row in rows])
+        columns = *map(np.ascontiguousarray, own), self.core.pool_of, repeat(ACTION_RESERVE)
+        return np.array(list(map(best_pooled_weights, *columns)))
 
 
 class FilteredResponse(Rule, Responding):
@@ -57,16 +59,20 @@ class FilteredResponse(Rule, Responding):
 
 
 class ShortestFirst(Rule, Observing):
-    """Within a cell and among cells, weights fall with the time that a download still needs."""
+    """Within a cell and among cells, weights fall with the time that a download still needs.
+
+    A user who would finish within the step asks for less, since it wastes the rest of its fraction.
+    """
 
     CONSTANTS = {  # noqa: RUF012
-        "within_cell": Constant(8.0, 0.5, 0.1, 60, is_scale=True),
-        "across_cells": Constant(2.0, 0.7, -2, 20),
-        "offset_s": scale(0.2),
-        "rate_exponent": Constant(0.0, 0.3, -1, 5),
-        "crowd_exponent": Constant(0.0, 0.4, -5, 5),
-        "rival_exponent": Constant(0.3, 0.2, -2, 2),
-        "floor": scale(0.05),
+        "within_cell": Constant(12.0, 0.4, 0.1, 60, is_scale=True),
+        "across_cells": Constant(5.0, 1.0, -2, 30),
+        "offset_s": scale(2.0, 0.5),
+        "rate_exponent": Constant(0.3, 0.15, -1, 5),
+        "finishing_user_exponent": Constant(1.5, 0.7, -5, 20),
+        "finishing_cell_exponent": Constant(1.0, 0.5, -5, 20),
+        "crowd_exponent": Constant(0.4, 0.3, -5, 5),
+        "rival_exponent": Constant(0.0, 0.1, -2, 2),
     }
 
     def act_batch(self, observations: Float32Array) -> Float32Array:
@@ -78,12 +84,16 @@ class ShortestFirst(Rule, Observing):
 
         claim = seen["active"] * np.exp(np.clip(c["within_cell"] * index, -600, 600))
         total = np.maximum(self.cell_sum(claim, cell), 1e-300)
+        steps = needed_s / scenario.step_s
         log_bid = (
             c["across_cells"] / c["within_cell"] * np.log(total)
+            + c["finishing_cell_exponent"] * np.log(self.cell_sum(steps, cell).clip(1e-2, 1))
             + c["crowd_exponent"] * np.log(np.maximum(self.cell_sum(seen["active"], cell), 1))
-            + c["rival_exponent"] * np.log(seen["rival_load"] + c["floor"])
+            + c["rival_exponent"] * np.log(seen["rival_load"] + 0.05)
         )
-        return to_action(claim / total * np.exp(log_bid.clip(-600, 600)), seen["priority"])
+        claim *= steps.clip(1e-2, 1) ** c["finishing_user_exponent"]
+        part = claim / np.maximum(self.cell_sum(claim, cell), 1e-300)
+        return to_action(part * np.exp(log_bid.clip(-600, 600)), seen["priority"])
 
 
 def bidding_rule(env: ParallelSlicesEnv, agent: str) -> Rule:

@@ -15,7 +15,7 @@ class MarginBySlice(Rule):
     """
 
     def declare(self) -> dict[str, Constant]:
-        shared, declared = self.core.scenario.packets.margin, {}
+        shared, declared = self.core.scenario.packets.margin, dict[str, Constant]()
         rival_exponent = 0.0 if self.core.rules.by_operator else min(shared.rival_exponent, 4)
         for slice_ in self.core.scenario.slices:
             own = {

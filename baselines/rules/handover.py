@@ -2,24 +2,31 @@
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, IntArray
+from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.baselines.common import Observing
 from slice_env.baselines.rules.base import Constant, Rule, scale
+
+_OUT_OF_REACH = -3.0
+"""The log rate that stands for a cell that was out of reach."""
 
 
 class BestRateAfterJoining(Rule, Observing):
     """Each user takes the cell where it would get the most, with hysteresis and a trend term.
 
-    The hysteresis is in proportion to what a handover costs in log rate.
+    The hysteresis is in proportion to what a handover costs in log rate. Between two sectors of one
+    site, shadowing cancels and a crossing tends to last, so there it has constants of its own.
     """
 
     CONSTANTS = {  # noqa: RUF012
         "load_exponent": Constant(0.8, 0.2, 0, 3),
         "load_offset": scale(0.05),
-        "hysteresis": Constant(0.7, 0.3, 0, 10),
+        "hysteresis": Constant(0.5, 0.15, 0, 10),
         "margin": Constant(0.03, 0.05, -1, 2),
+        "same_site_hysteresis": Constant(0.3, 0.15, -1, 10),
         "rank_penalty": Constant(0.0, 0.05, -1, 2),
-        "trend_gain": Constant(0.0, 0.2, -2, 3),
+        "trend_gain": Constant(0.0, 0.15, -2, 3),
+        "same_site_trend_gain": Constant(0.0, 0.15, -2, 3),
+        "trend_memory": Constant(0.6, 0.15, 0, 0.98),
     }
 
     def reset(self) -> None:
@@ -32,17 +39,29 @@ class BestRateAfterJoining(Rule, Observing):
             np.stack([seen[f"{column}_{rank}"] for rank in ranks])
             for column in ("cell", "peak_rate", "held", "own_load", "rival_load")
         )
-        cell, log_rate = np.where(rate > 0, cell, np.nan), np.log(np.maximum(rate, 1e-9))
-        (old_cell, old_rate), self._before, trend = self._before, (cell, log_rate), 0.0
-        if old_cell.shape == cell.shape:
-            trend = sum((cell == old_cell[rank]) * (log_rate - old_rate[rank]) for rank in ranks)
+        site = self.core.world.layout.site[np.rint(cell * self.core.cells).astype(np.int64)]
+        same_site = (rate[1:2] > 0).all(axis=0) & (site[:2] == site[0]).all(axis=0)
+        hysteresis = np.where(same_site, c["same_site_hysteresis"], c["hysteresis"])
+        trend_gain = np.where(same_site, c["same_site_trend_gain"], c["trend_gain"])
 
+        log_rate = np.log(np.maximum(rate, 1e-9))
+        trend = self._trend(np.where(rate > 0, cell, np.nan), log_rate, held.any(axis=0))
         weight = seen["priority"] * (seen["share"] / np.maximum(seen["users"], 1e-9))[:, None]
         score = (
             log_rate
             - c["load_exponent"] * np.log(own + rival + weight + c["load_offset"])
-            + held * (c["margin"] - c["hysteresis"] * np.log1p(-scenario.handover_cost))
+            + held * (c["margin"] - hysteresis * np.log1p(-scenario.handover_cost))
             - c["rank_penalty"] * ranks[:, None, None]
-            + c["trend_gain"] * trend * held.any(axis=0)
+            + trend_gain * trend
         )
         return np.where(rate > 0, score, -np.inf).argmax(axis=0)
+
+    def _trend(self, cell: FloatArray, log_rate: FloatArray, stayed: BoolArray) -> FloatArray:
+        """Each log rate less its moving average, which follows a cell from rank to rank."""
+        (old_cell, old_average), average = self._before, log_rate
+        if old_cell.shape == cell.shape:
+            matched = ((cell[:, None] == old_cell) * (old_average - _OUT_OF_REACH)).sum(axis=1)
+            lag = (matched + _OUT_OF_REACH - log_rate) * stayed
+            average = log_rate + self.constants["trend_memory"] * lag
+        self._before = cell, average
+        return log_rate - average

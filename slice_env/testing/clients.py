@@ -135,7 +135,7 @@ def check_spec(task: Task) -> None:
         return  # Code does not survive JSON.
     form = {} if task.form == FULL else {"form": task.form}
     keywords: dict[str, Any] = {"scenario": task.scenario, "agent": np.int64(0), **form}
-    env: Any = gymnasium.make(parallel_env(task).metadata["name"], **keywords)
+    env: Any = gymnasium.make(str(parallel_env(task).metadata["name"]), **keywords)
     twin = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
     require_equal(twin.reset(seed=3), env.reset(seed=3), "The rebuilt one and the original")
     action = env.action_space.sample()

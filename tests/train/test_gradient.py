@@ -54,7 +54,7 @@ def test_the_team_gradient_is_that_of_the_environments_total_regret(name):
 @pytest.mark.parametrize("name", ["packets-cell-v0", "packets-city-v0"])
 def test_the_packets_learner_knows_the_blocks_and_what_another_is_worth(name):
     envs = slice_env.vector_env(name, num_envs=2)
-    core = envs.core
+    core, largest = envs.core, 0.0
     envs.reset(seed=0)
     for _ in range(4):
         observation = torch.from_numpy(core.last_observation).flatten(0, 1)
@@ -62,15 +62,16 @@ def test_the_packets_learner_knows_the_blocks_and_what_another_is_worth(name):
             len(observation), core.layout.rows, generator=torch.manual_seed(0)
         )
         blocks = fractional_blocks(core, observation, exponent).numpy()
-        held = np.minimum(blocks.astype(int), 49)
+        held = blocks.astype(int) // 4  # so few that packets are lost
         arrays = core.clock * core.rules.slots, core.rules, core.queues, core.outcome
         tables = np.stack([tabulate(1, s, *arrays) for s in range(core.slices)], axis=1)
         steps = np.take_along_axis(np.diff(tables), held[1, ..., None], axis=2)[..., 0]
-        assert core.worth_of_another_block(held, 0)[1] == pytest.approx(steps, abs=1e-5)
+        assert core.worth_of_another_block(held, 0, 0)[1] == pytest.approx(steps, abs=1e-5)
         envs.step(action_of(exponent).view(envs.action_space.shape).numpy())
         in_use = core.outcome.held.any(axis=2)
         assert np.abs(core.outcome.held - blocks)[in_use].max() < 1.1
-    assert steps.max() > 1e-3
+        largest = max(largest, steps.max())
+    assert largest > 1e-3
 
 
 def test_the_network_is_blind_to_the_order_of_users_and_to_empty_slots():

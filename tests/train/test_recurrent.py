@@ -54,20 +54,16 @@ def mean_return(game, policy, episodes=64):
 def test_ppo_learns_what_needs_a_memory_only_with_one(tmp_path):
     game = Game("recall", Recall, ALONE)
     for size in (0, 4):
-        train(
-            tmp_path / str(size),
-            "ppo",
-            game,
-            steps=20_000,
-            settings=SMALL_PPO | {"memory_size": size},
-        )
+        settings = SMALL_PPO | {"memory_size": size, "n_steps": 8, "ent_coef": 0.05}
+        train(tmp_path / str(size), "ppo", game, steps=20_000, settings=settings)
     assert mean_return(game, tmp_path / "0") < 4.2
     assert mean_return(game, tmp_path / "4") > 6.7
 
 
 @pytest.mark.parametrize(("limit", "best"), [(0.5, 4.0), (2.0, 4.8)])
 def test_lagrangian_ppo_spends_its_limit_where_it_earns_most(tmp_path, limit, best):
-    game, settings = Game("throttle", Throttle, ALONE), SMALL_PPO | {"cost_limit": limit}
+    game = Game("throttle", Throttle, ALONE)
+    settings = SMALL_PPO | {"cost_limit": limit, "initial_multiplier": 0.15, "ent_coef": 0.05}
     run = train(tmp_path, "ppo-lagrangian", game, steps=16_000, settings=settings)
     last = run.learning_curve[-10:]
     assert np.mean([point["cost"] for point in last]) == pytest.approx(min(limit, 1), abs=0.06)

@@ -62,7 +62,7 @@ class PacketsCore(WorldCore):
         runs = self.slots * int(sum(ring))
         arrivals = self.slots * sum(models.max_runs(s, rules.slots) for s in range(slices))
         require_memory(
-            (envs + 1) * (runs * state.RUN.itemsize + arrivals * ARRIVAL.itemsize)
+            (envs + replay.SPARE_RINGS) * (runs * state.RUN.itemsize + arrivals * ARRIVAL.itemsize)
             + envs * self.cells * slices * (state.LANE.itemsize + state.TALLY.itemsize),
             f"The queues of {envs:,} × {users[1]:,} users, with {rules.slots:,} slots in a step,",
         )
@@ -163,14 +163,18 @@ class PacketsCore(WorldCore):
             self._oracle_actions[env] = self._hindsight_of(env, self.clock).best_actions()
         return self._oracle_actions[env]
 
-    def worth_of_another_block(self, held: IntArray, queue_cost: float) -> FloatArray:
+    def worth_of_another_block(self, held: IntArray, queue_cost: float, gamma: float) -> FloatArray:
         """(envs, cells, slices): the gain in the coming step from one block more than `held`.
 
-        A packet that is left queued counts as the fraction `queue_cost` of a lost one.
+        A packet that is left queued counts as the fraction `queue_cost` of a lost one. With
+        the weight `gamma`, the gain includes that of the shorter queue in a further step, which
+        repeats the arrivals and the fading.
         """
         start, arrays = self.clock * self.rules.slots, (self.rules, self.queues, self.outcome)
         blocks = np.ascontiguousarray(held, np.int64)
-        worth = replay.worth_of_another_block(start, blocks, float(queue_cost), *arrays)
+        worth = replay.worth_of_another_block(
+            start, blocks, float(queue_cost), float(gamma), *arrays
+        )
         return worth * self.rules.slices["weight"] if self.rules.by_operator else worth
 
     def _hindsight_of(self, env: int, clock: int) -> Hindsight:

@@ -10,6 +10,8 @@ from slice_env.envs.packets.state import DELAY_BINS, Outcome, Queues, Rules
 
 _QUEUE_PENALTY = 1e-7
 """Of equally good splits, the oracle takes the one that leaves the shortest queues."""
+SPARE_RINGS = 2
+"""A trial's rings are so many times as long, since it may play a step's arrivals twice."""
 
 
 @lean_kernel
@@ -18,9 +20,12 @@ def _copy_lane(env: int, lane: Record, queues: Queues, spare: Queues) -> None:
     for index in queues.members[env, lane.members : lane.members + lane.users]:
         user = queues.users[env, index]
         spare.users[0, index], run = user, user.head
+        twin = spare.users[0, index]
+        twin.head = twin.tail = twin.ring = SPARE_RINGS * user.ring
+        twin.ring_end = SPARE_RINGS * user.ring_end
         while user.packets:
-            spare.runs[0, run] = queues.runs[env, run]
-            run = run + 1 if run + 1 < user.ring_end else user.ring
+            spare.runs[0, twin.tail] = queues.runs[env, run]
+            run, twin.tail = run + 1 if run + 1 < user.ring_end else user.ring, twin.tail + 1
             if run == user.tail:
                 break
 
@@ -51,7 +56,7 @@ def _spare_of(env: int, queues: Queues) -> Queues:
     own = slice(env, env + 1)
     return Queues(
         np.empty_like(queues.users[own]),
-        np.empty_like(queues.runs[own]),
+        np.empty((1, SPARE_RINGS * queues.runs.shape[1]), queues.runs.dtype),
         queues.arrivals[own],
         queues.lanes[own],
         queues.members[own],
@@ -116,7 +121,13 @@ def rewards_with(
 
 @kernel
 def worth_of_another_block(
-    start: int, held: IntArray, queue_cost: float, rules: Rules, queues: Queues, outcome: Outcome
+    start: int,
+    held: IntArray,
+    queue_cost: float,
+    gamma: float,
+    rules: Rules,
+    queues: Queues,
+    outcome: Outcome,
 ) -> FloatArray:
     """(envs, cells, slices): what each lane would gain by one more dedicated block than `held`."""
     envs, cells, slices = held.shape
@@ -130,11 +141,15 @@ def worth_of_another_block(
                 for extra in range(2):
                     trial[s] = held[env, cell, s] + extra
                     _trial(env, cell, s, s + 1, start, trial, rules, queues, spare, tally, delays)
+                    if not (extra or counts.short):
+                        break
                     earned = reward_of(counts, mean, cells, rules)
                     earned -= queue_cost * loss_of(counts.queued, mean)
+                    if gamma > 0:
+                        trial[s], later = held[env, cell, s] + 1, start + rules.slots
+                        play_lanes(0, cell, s, s + 1, later, trial, rules, spare, tally, delays)
+                        earned += gamma * reward_of(counts, mean, cells, rules)
                     worth[env, cell, s], before = extra * (earned - before), earned
-                    if not counts.short:
-                        break
     return worth
 
 

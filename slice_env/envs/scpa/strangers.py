@@ -97,8 +97,8 @@ class StrangersCore(ScpaCore):
         rivals, kind = self._rivals(own), self.kind[own].ravel()
         bid = np.empty(rivals.priority.shape)
         for index in np.unique(kind):
-            chosen: list[Any] = [part[kind == index] for part in rivals[:-1]]
-            bid[kind == index] = KINDS[self.settings.kinds[index]](Rivals(*chosen, self.clock))
+            chosen: list[Any] = [*(part[kind == index] for part in rivals[:-1]), self.clock]
+            bid[kind == index] = KINDS[self.settings.kinds[index]](Rivals(*chosen))
         occupied = rivals.priority > 0
         exponent = np.log(
             np.maximum(bid * occupied, 1e-30) / np.where(occupied, rivals.priority, 1)
@@ -110,10 +110,9 @@ class StrangersCore(ScpaCore):
     def _rivals(self, own: slice) -> Rivals:
         """What the rivals of these copies see, one copy after another."""
         users, cells, load = self._users, self.cells, self.bid[own] * self.cells
-        cell, peak_rate, priority = (
-            part[own, 1:].reshape(-1, self.slots)
-            for part in (users.cell, users.peak_rate, users.priority)
-        )
+        cell = users.cell[own, 1:].reshape(-1, self.slots)
+        peak_rate = users.peak_rate[own, 1:].reshape(cell.shape)
+        priority = users.priority[own, 1:].reshape(cell.shape)
         share, alpha = (np.tile(part[1:], len(load)) for part in self._slices[:2])
         place = cell + cells * np.arange(len(cell))[:, None]
         mass = np.bincount(place.ravel(), priority.ravel(), len(cell) * cells).reshape(-1, cells)

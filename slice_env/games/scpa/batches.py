@@ -43,7 +43,10 @@ def best_bids_of_each(
 ) -> FloatArray:
     """The best total weight at each cell, (batch, cells), given the log values of the cells."""
     bid = np.zeros(log_value.shape)
-    _best_bids(*map(np.ascontiguousarray, (share, alpha, log_value, rival_load)), bid)
+    share, alpha, log_value, rival_load = map(
+        np.ascontiguousarray, (share, alpha, log_value, rival_load)
+    )
+    _best_bids(share, alpha, log_value, rival_load, bid)
     return bid
 
 
