@@ -66,14 +66,18 @@ class CellActor(_SetActor):
     """For a compact form whose action is a number for each cell."""
 
 
-class CongestionActor(_SetActor):
-    """`congestion`: the exponent of each radio head's part of the users, or the owner's prices."""
+class ExponentActor(_SetActor):
+    """The exponent of each row's weight."""
 
     def action(self, sample: Tensor, observation: Tensor) -> Tensor:
         return _action_of_exponent(sample)
 
 
-class BlockActor(CongestionActor):
+class CongestionActor(ExponentActor):
+    """`congestion`: the exponent of each radio head's part of the users, or the owner's prices."""
+
+
+class BlockActor(ExponentActor):
     """`packets`: the exponent of a slice's bid on each cell, or of its part of the operator's."""
 
 

@@ -95,7 +95,7 @@ _GAMES = (
             per="arrival",
         ),
         core="slice_env.envs.scpa.waiting:WaitingCore",
-        actor="slice_env.agents.game_actors:CongestionActor",
+        actor="slice_env.agents.game_actors:ExponentActor",
         learners={"gradient": "slice_env.train.waiting_gradient:WaitingGradient"},
         objectives={},
         learner_defaults={"ppo": {"gamma": 0.9, "n_steps": 32, "action_std": 1.0}},

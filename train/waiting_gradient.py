@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from slice_env.agents.pooling import LOG_ZERO, Cells
+from slice_env.envs.scpa.encoding import MAX_EXPONENT
 from slice_env.settings import NonNegative
 from slice_env.train.gradient import GradientSettings, OneStepGradient
 from slice_env.train.learner import Log, log_of
@@ -43,15 +44,12 @@ def waiting_times(
     """(envs, users): the seconds that each user waits in this step, and that it costs after it."""
     scenario, seen = core.scenario, core.observation_layout.unpack(observation)
     empty = seen["active"] == 0
-    logit = (seen["priority"] + empty).log() + exponent.clamp(-18, 18)
+    logit = (seen["priority"] + empty).log() + exponent.clamp(-MAX_EXPONENT, MAX_EXPONENT)
     log_weight = (
         logit.masked_fill(empty, LOG_ZERO).log_softmax(dim=1) + seen["share"].log()[:, None]
     )
-    file_mbit = torch.tensor([own.file_mbit or 0.0 for own in scenario.slices]).repeat(core.envs)
-    peak_mbps = (seen["peak_rate"] + empty) * scenario.radio.bandwidth_mhz
-    work_s = (seen["backlog"] * file_mbit[:, None] / peak_mbps).reshape(core.envs, -1)
-
-    cell, active = (seen[key].reshape(core.envs, -1) for key in ("cell", "active"))
+    keys = "cell", "active", "work_s"
+    cell, active, work_s = (seen[key].reshape(core.envs, -1) for key in keys)
     at, log_weight = Cells(cell, active, core.cells), log_weight.view(core.envs, -1)
     fraction = (log_weight - at.gather(at.logsumexp(log_weight))).clamp(-30, 0).exp()
     left_s = (work_s - fraction * scenario.step_s).relu()

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from slice_env.arrays import Float32Array, FloatArray, IntArray
-from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
+from slice_env.envs.observation import Bounds, ObservationLayout, Roles, bounds_of
 from slice_env.envs.scpa import kernels
 from slice_env.envs.scpa.sharing import SharingCore
 from slice_env.games.scpa import Market
@@ -50,8 +50,13 @@ class ScpaCore(SharingCore):
 
             self.pools = pools.Pools(scenario, self.world, envs)
             columns |= dict.fromkeys(pools.COLUMNS, (0, 1))
+        columns |= self.further_columns()
         roles = Roles(active="active", cell="cell", cells=cells, identifiers=("cell", "pool"))
         self.layout = ObservationLayout(slots, columns, self.value_bounds(), roles=roles)
+
+    def further_columns(self) -> Bounds:
+        """Those that a subclass adds to each row, and writes in `observe`."""
+        return {}
 
     @property
     def pool_of(self) -> IntArray | None:
