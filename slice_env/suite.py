@@ -5,12 +5,13 @@ A task's rules, scenarios and seeds are part of its id. To change one, add a `-v
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from slice_env.game import Benchmark, Game
 from slice_env.registry import GAMES, PRETRAINED
+from slice_env.suite_learners import SETTINGS, defaults_of
 
 if TYPE_CHECKING:
     from slice_env.task import Task
@@ -25,7 +26,12 @@ _BOUNDS = "slice_env.eval.suite.bounds"
 
 
 def _task(game: str, scenario: str | Path, benchmark: Benchmark, **parts: Any) -> Game:
-    parts |= {"summary": benchmark.summary, "pretrained": PRETRAINED / benchmark.id}
+    parts |= {
+        "summary": benchmark.summary,
+        "algorithm": next(iter(SETTINGS[benchmark.id])),
+        "learner_defaults": partial(defaults_of, benchmark.id, GAMES[game]),
+        "pretrained": PRETRAINED / benchmark.id,
+    }
     return replace(GAMES[game], scenario=scenario, benchmark=benchmark, **parts)
 
 
@@ -98,7 +104,6 @@ _GAMES = (
         actor="slice_env.agents.game_actors:ExponentActor",
         learners={"gradient": "slice_env.train.waiting_gradient:WaitingGradient"},
         objectives={},
-        learner_defaults={"ppo": {"gamma": 0.9, "n_steps": 32, "action_std": 1.0}},
     ),
     _task(
         "nes",

@@ -1,0 +1,59 @@
+"""The default learner of each task of the suite, and its settings, chosen on training seeds."""
+
+from typing import TYPE_CHECKING
+
+from slice_env.game import Defaults, Game
+
+if TYPE_CHECKING:
+    from slice_env.scenario import Scenario
+
+_TEAM = {"team_reward": True}
+_RECURRENT = {"memory_size": 16, "n_steps": 8}
+
+SETTINGS: dict[str, Defaults] = {
+    "bid-small-v0": {"gradient": _TEAM | {"num_envs": 64}},
+    "bid-urban-v0": {"gradient": _TEAM},
+    "bid-strangers-v0": {
+        "gradient": _RECURRENT | {"num_envs": 16, "learning_rate": 0.012, "max_grad_norm": 0.005}
+    },
+    "bid-anywhere-v0": {"gradient": _TEAM | {"num_envs": 8}},
+    "bid-delayed-v0": {
+        "gradient": _TEAM
+        | _RECURRENT
+        | {"num_envs": 8, "hidden_size": 48, "learning_rate": 0.008, "max_grad_norm": 0.02}
+    },
+    "downloads-v0": {
+        "gradient": {"num_envs": 16, "learning_rate": 0.005, "later_arrivals": 0.5},
+        "ppo": {"objective": "reward"},
+    },
+    "admission-v0": {"ppo": {"objective": "reward"}},
+    "handover-v0": {
+        "ppo": {
+            "row_advantages": True,
+            "gamma": 0.85,
+            "n_steps": 16,
+            "num_groups": 2,
+            "group_size": 2,
+            "num_minibatches": 16,
+        }
+    },
+    "packets-cell-v0": {
+        "gradient": {
+            "num_envs": 128,
+            "learning_rate": 0.005,
+            "max_grad_norm": 100.0,
+            "queue_cost": 0.0,
+            "gamma": 1.0,
+        }
+    },
+    "packets-city-v0": {"gradient": {"num_envs": 8, "queue_cost": 0.05, "gamma": 0.7}},
+}
+"""What differs from the game's settings, by algorithm. The first algorithm is the default."""
+
+
+def defaults_of(task_id: str, game: Game, scenario: "Scenario") -> Defaults:
+    """The `learner_defaults` of the task that is a variant of `game`."""
+    usual = game.learner_defaults
+    usual = usual(scenario) if callable(usual) else usual
+    own = {name: {**usual.get(name, {}), **changes} for name, changes in SETTINGS[task_id].items()}
+    return {**usual, **own}
