@@ -112,6 +112,6 @@ for iteration in range(iterations):
     if iteration % 20 == 0:
         print(f"iteration {iteration:4} of {iterations}: mean return target {batch[-1].mean():.4f}")
 
-policies = {"ppo": agent, "priority": "priority", "best-response": "best-response"}
+policies = {"ppo": agent, "priority": "priority", "rule": "rule"}
 for name, policy in slice_env.evaluate(policies, task, seed=1000).policies.items():
     print(f"{name:14} regret {policy.metrics['regret'].mean:.4f}")

@@ -18,7 +18,7 @@ task = slice_env.Task("scpa", args.scenario, form="compact", reward="regret")
 model = PPO("MlpPolicy", SelfPlayVecEnv(task), gamma=args.gamma, seed=args.seed)
 model.learn(args.steps)
 
-results = slice_env.evaluate([model, "priority", "best-response"], task, seed=1000)
+results = slice_env.evaluate([model, "priority", "rule"], task, seed=1000)
 for name, policy in results.policies.items():
     regret = policy.metrics["regret"]
     print(f"{name:14} regret {regret.mean:.4f} ({regret.low:.4f} to {regret.high:.4f})")

@@ -76,7 +76,7 @@ def learned(env, agent):
     return act
 
 
-policies = {"learned": learned} | {name: name for name in ("priority", "best-response")}
+policies = {"learned": learned} | {name: name for name in ("priority", "rule")}
 results = slice_env.evaluate(policies, task, workers=1)
 for name, scores in results.policies.items():
     print(f"{name}: regret {scores.metrics['regret'].mean:.4f}")

@@ -23,7 +23,7 @@ model = MaskablePPO(
 model.learn(STEPS)
 
 # Scoring passes the masks to `predict`.
-policies = {"learned": model} | {name: name for name in ("random", "strongest", "gllg")}
+policies = {"learned": model} | {name: name for name in ("random", "strongest", "rule", "gllg")}
 results = slice_env.evaluate(policies, task, workers=1)
 for name, scores in results.policies.items():
     print(f"{name}: regret {scores.metrics['regret'].mean:.4f}")

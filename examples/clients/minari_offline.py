@@ -50,7 +50,7 @@ def learned(observation):
     return network(torch.as_tensor(observation))
 
 
-policies = {"learned": learned} | {name: name for name in ("priority", "best-response")}
+policies = {"learned": learned} | {name: name for name in ("priority", "rule")}
 results = slice_env.evaluate(policies, task, workers=1)
 for name, scores in results.policies.items():
     print(f"{name}: regret {scores.metrics['regret'].mean:.4f}")
