@@ -10,6 +10,7 @@ from slice_env.envs.scpa.encoding import action_of
 from slice_env.train import train
 from slice_env.train.bidding_gradient import own_rewards, regrets
 from slice_env.train.block_gradient import fractional_blocks
+from slice_env.train.waiting_gradient import _behind, waiting_times
 from tests.envs.playing import UNEQUAL
 
 POOLED = UNEQUAL | {"pools": [list(range(9)), list(range(9, 21))]}
@@ -114,3 +115,39 @@ def test_empty_slices_and_extreme_alphas_leave_the_network_finite(tmp_path):
     train(tmp_path, scenario=scenario, steps=200)
     scores = slice_env.evaluate({"learned": tmp_path}, scenario=scenario, episodes=1)
     assert np.isfinite(scores.policies["learned"].metrics["return"].mean)
+
+
+def test_looking_a_step_further_adds_the_worth_of_a_shorter_queue_and_changes_no_state():
+    envs, twin = (slice_env.vector_env("packets-cell-v0", num_envs=8) for _ in range(2))
+    action, largest = np.zeros(envs.action_space.shape), 0.0
+    envs.reset(seed=0), twin.reset(seed=0)
+    for _ in range(4):
+        held = np.full((8, 1, 3), 6)
+        now, half, whole = (envs.core.worth_of_another_block(held, 0, g) for g in (0, 0.5, 1))
+        assert half == pytest.approx((now + whole) / 2, abs=1e-6)
+        largest = max(largest, (whole - now).max())
+        assert np.array_equal(envs.step(action)[1], twin.step(action)[1])
+    assert largest > 1e-3
+
+
+def test_the_downloads_learner_differentiates_the_time_that_users_wait():
+    envs = slice_env.vector_env("downloads-v0", num_envs=2)
+    core, rng = envs.core, torch.manual_seed(0)
+    envs.reset(seed=0)
+    for _ in range(12):
+        observation = torch.from_numpy(core.last_observation).flatten(0, 1)
+        exponent = torch.randn(len(observation), core.slots, generator=rng)
+        now, _ = waiting_times(core, observation, exponent, 0.0)
+        reward = envs.step(action_of(exponent).view(envs.action_space.shape).numpy())[1]
+        assert now.view(2, -1, core.slots).sum(dim=2).numpy() == pytest.approx(-reward, rel=1e-3)
+
+
+def test_the_cost_to_go_is_the_total_completion_time_under_srpt():
+    rng = np.random.default_rng(0)
+    cell, left_s = rng.integers(3, size=(2, 9)), rng.random((2, 9))
+    cost = ((1 + _behind(cell / 3, left_s, 3)) * left_s).sum(axis=1)
+    served_in_order = [
+        sum(np.sort(left[own == at]).cumsum().sum() for at in range(3))
+        for own, left in zip(cell, left_s, strict=True)
+    ]
+    assert cost == pytest.approx(served_in_order)
