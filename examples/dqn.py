@@ -84,12 +84,7 @@ for iteration in range(iterations):
         print(f"iteration {iteration:4} of {iterations}: epsilon {epsilon:.2f}, TD loss {loss:.4f}")
 
 
-def constant(observation):
-    """Asks for twice an equal share, and a deviation of 0.1. It is the best on training seeds."""
-    return 13
-
-
-policies = {"dqn": greedy, "constant": constant} | {p: p for p in ("two-step", "static", "random")}
+policies = {"dqn": greedy} | {p: p for p in ("rule", "two-step", "static", "random")}
 results = slice_env.evaluate(policies, "market", episodes=args.episodes, seed=1000, **task)
 for name, policy in results.policies.items():
     print(f"{name:10} return {policy.metrics['return'].mean:.2f}")

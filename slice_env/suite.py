@@ -147,7 +147,7 @@ _GAMES = (
             ),
         )
         for name, summary, scenario, episodes in (
-            ("packets-cell-v0", "bursts and deadlines in one cell", "three-services", 64),
+            ("packets-cell-v0", "bursts and deadlines in one cell", "three-services", 128),
             ("packets-city-v0", "bursts and deadlines, and slices that bid", "city", 16),
         )
     ),

@@ -41,11 +41,11 @@ def test_the_shipped_admission_policy_drops_less_than_admitting_all_and_blocks_l
     assert rate("pretrained", "blocking") < rate("wac", "blocking")
 
 
-def test_the_shipped_policies_fit_in_a_megabyte():
-    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*")) < 10**6
+def test_the_shipped_policies_fit_in_three_megabytes():
+    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*")) < 3 * 10**6
 
 
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", [*GAMES, *slice_env.TASKS])
 def test_a_shipped_checkpoint_names_its_command_and_can_be_trained_on(game, tmp_path):
     folder = shutil.copytree(SHIPPED / game, tmp_path / "run")
     stored, _ = checkpoint.load_checkpoint(folder)
