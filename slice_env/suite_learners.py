@@ -23,10 +23,10 @@ SETTINGS: dict[str, Defaults] = {
         | {"num_envs": 8, "hidden_size": 48, "learning_rate": 0.008, "max_grad_norm": 0.02}
     },
     "downloads-v0": {
-        "gradient": {"num_envs": 16, "learning_rate": 0.005, "later_arrivals": 0.5},
+        "gradient": {"num_envs": 16, "learning_rate": 0.004, "later_arrivals": 0.1},
         "ppo": {"objective": "reward"},
     },
-    "admission-v0": {"ppo": {"objective": "reward"}},
+    "admission-v0": {"ppo": _TEAM | {"objective": "reward"}},
     "handover-v0": {
         "ppo": {
             "row_advantages": True,

@@ -6,7 +6,7 @@ step ahead, though a recurrent policy is trained by backpropagation through `n_s
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import torch
 from torch import Tensor
@@ -20,6 +20,7 @@ from slice_env.game import FULL
 from slice_env.settings import Positive, PositiveCount
 from slice_env.task import Task
 from slice_env.train.learner import Learner, Log
+from slice_env.train.muon import Muon
 from slice_env.train.networks import NetworkSettings
 
 
@@ -28,6 +29,7 @@ class GradientSettings(NetworkSettings):
     n_steps: PositiveCount = 1  # steps in each update
     learning_rate: Positive = 0.01  # at its peak
     max_grad_norm: Positive = 0.5
+    optimizer: Literal["adam", "muon"] = "adam"
 
 
 class OneStepGradient(Learner):
@@ -70,7 +72,11 @@ class OneStepGradient(Learner):
         self.network = self.networks(self.envs.core, settings)["network."]
         self.network_name, self.network_settings = self.network_of(settings)
         self.memory, self.actor = split_network(self.network)
-        self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
+        parameters = self.network.parameters()
+        if settings.optimizer == "muon":
+            self.optimizer = Muon(parameters)
+        else:
+            self.optimizer = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=True)
 
     def learn(self, seed: int) -> Iterator[Log]:
         core, state, losses = self.envs.core, None, list[Tensor]()
