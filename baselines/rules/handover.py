@@ -45,7 +45,8 @@ class BestRateAfterJoining(Rule, Observing):
         trend_gain = np.where(same_site, c["same_site_trend_gain"], c["trend_gain"])
 
         log_rate = np.log(np.maximum(rate, 1e-9))
-        trend = self._trend(np.where(rate > 0, cell, np.nan), log_rate, held.any(axis=0))
+        stayed = held.sum(axis=0) > 0
+        trend = self._trend(np.where(rate > 0, cell, np.nan), log_rate, stayed)
         weight = seen["priority"] * (seen["share"] / np.maximum(seen["users"], 1e-9))[:, None]
         score = (
             log_rate

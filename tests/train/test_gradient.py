@@ -55,13 +55,11 @@ def test_the_team_gradient_is_that_of_the_environments_total_regret(name):
 @pytest.mark.parametrize("name", ["packets-cell-v0", "packets-city-v0"])
 def test_the_packets_learner_knows_the_blocks_and_what_another_is_worth(name):
     envs = slice_env.vector_env(name, num_envs=2)
-    core, largest = envs.core, 0.0
+    core, rng, largest = envs.core, torch.manual_seed(0), 0.0
     envs.reset(seed=0)
     for _ in range(4):
         observation = torch.from_numpy(core.last_observation).flatten(0, 1)
-        exponent = 2 * torch.randn(
-            len(observation), core.layout.rows, generator=torch.manual_seed(0)
-        )
+        exponent = torch.randn(len(observation), core.layout.rows, generator=rng)
         blocks = fractional_blocks(core, observation, exponent).numpy()
         held = blocks.astype(int) // 4  # so few that packets are lost
         arrays = core.clock * core.rules.slots, core.rules, core.queues, core.outcome

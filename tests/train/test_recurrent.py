@@ -95,6 +95,7 @@ def test_unrolling_gives_what_acting_saw(per):
     ("algorithm", "game", "settings"),
     [
         ("gradient", "bid-small-v0", {"num_envs": 2, "n_steps": 3}),
+        ("gradient", "bid-small-v0", {"num_envs": 2, "optimizer": "muon"}),
         ("mappo", "bid-small-v0", {"num_groups": 1, "group_size": 2, "opponents": "rule"}),
     ],
 )
