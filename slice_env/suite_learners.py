@@ -8,11 +8,12 @@ if TYPE_CHECKING:
     from slice_env.scenario import Scenario
 
 _TEAM = {"team_reward": True}
-_RECURRENT = {"memory_size": 16, "n_steps": 8}
+_RECURRENT = {"memory_size": 32, "n_steps": 8}
+_MUON = {"optimizer": "muon"}
 
 SETTINGS: dict[str, Defaults] = {
     "bid-small-v0": {"gradient": _TEAM | {"num_envs": 64}},
-    "bid-urban-v0": {"gradient": _TEAM},
+    "bid-urban-v0": {"gradient": _TEAM | _MUON},
     "bid-strangers-v0": {
         "gradient": _RECURRENT | {"num_envs": 16, "learning_rate": 0.012, "max_grad_norm": 0.005}
     },
@@ -20,7 +21,8 @@ SETTINGS: dict[str, Defaults] = {
     "bid-delayed-v0": {
         "gradient": _TEAM
         | _RECURRENT
-        | {"num_envs": 8, "hidden_size": 48, "learning_rate": 0.008, "max_grad_norm": 0.02}
+        | {"num_envs": 8, "hidden_size": 48, "learning_rate": 0.015, "max_grad_norm": 0.02}
+        | _MUON
     },
     "downloads-v0": {
         "gradient": {"num_envs": 16, "learning_rate": 0.004, "later_arrivals": 0.1},

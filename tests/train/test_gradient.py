@@ -57,7 +57,7 @@ def test_the_packets_learner_knows_the_blocks_and_what_another_is_worth(name):
     envs = slice_env.vector_env(name, num_envs=2)
     core, rng, largest = envs.core, torch.manual_seed(0), 0.0
     envs.reset(seed=0)
-    for _ in range(4):
+    for _ in range(8):
         observation = torch.from_numpy(core.last_observation).flatten(0, 1)
         exponent = torch.randn(len(observation), core.layout.rows, generator=rng)
         blocks = fractional_blocks(core, observation, exponent).numpy()
