@@ -8,21 +8,16 @@ if TYPE_CHECKING:
     from slice_env.scenario import Scenario
 
 _TEAM = {"team_reward": True}
-_RECURRENT = {"memory_size": 32, "n_steps": 8}
 _MUON = {"optimizer": "muon"}
+_RECURRENT = _MUON | {"memory_size": 32, "n_steps": 8, "learning_rate": 0.015}
 
 SETTINGS: dict[str, Defaults] = {
-    "bid-small-v0": {"gradient": _TEAM | {"num_envs": 64}},
+    "bid-small-v0": {"gradient": _TEAM | _MUON | {"num_envs": 64}},
     "bid-urban-v0": {"gradient": _TEAM | _MUON},
-    "bid-strangers-v0": {
-        "gradient": _RECURRENT | {"num_envs": 16, "learning_rate": 0.012, "max_grad_norm": 0.005}
-    },
-    "bid-anywhere-v0": {"gradient": _TEAM | {"num_envs": 8}},
+    "bid-strangers-v0": {"gradient": _RECURRENT | {"num_envs": 16, "max_grad_norm": 0.005}},
+    "bid-anywhere-v0": {"gradient": _TEAM | _MUON | {"num_envs": 8}},
     "bid-delayed-v0": {
-        "gradient": _TEAM
-        | _RECURRENT
-        | {"num_envs": 8, "hidden_size": 48, "learning_rate": 0.015, "max_grad_norm": 0.02}
-        | _MUON
+        "gradient": _TEAM | _RECURRENT | {"num_envs": 8, "hidden_size": 48, "max_grad_norm": 0.02}
     },
     "downloads-v0": {
         "gradient": {"num_envs": 16, "learning_rate": 0.004, "later_arrivals": 0.1},
@@ -40,7 +35,8 @@ SETTINGS: dict[str, Defaults] = {
         }
     },
     "packets-cell-v0": {
-        "gradient": {
+        "gradient": _MUON
+        | {
             "num_envs": 128,
             "learning_rate": 0.005,
             "max_grad_norm": 100.0,
@@ -48,7 +44,7 @@ SETTINGS: dict[str, Defaults] = {
             "gamma": 1.0,
         }
     },
-    "packets-city-v0": {"gradient": {"num_envs": 8, "queue_cost": 0.05, "gamma": 0.7}},
+    "packets-city-v0": {"gradient": _MUON | {"num_envs": 8, "queue_cost": 0.05, "gamma": 0.7}},
 }
 """What differs from the game's settings, by algorithm. The first algorithm is the default."""
 
