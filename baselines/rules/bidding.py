@@ -29,10 +29,10 @@ class FilteredResponse(Rule, Responding):
     """A damped best response to rival loads that are floored, smoothed and shrunk."""
 
     CONSTANTS = {  # noqa: RUF012
-        "floor": scale(0.01),
+        "floor": Constant(0.01, 2.0, 1e-12, 1e3, is_scale=True),
         "floor_alpha_exponent": Constant(0.0, 0.5, -4, 4),
-        "own_load_gain": scale(0.02),
-        "memory": Constant(0.2, 0.2, 0, 0.99),
+        "own_load_gain": Constant(0.02, 2.0, 1e-12, 1e3, is_scale=True),
+        "memory": Constant(0.2, 0.2, -0.5, 0.99),
         "load_exponent": Constant(0.9, 0.15, 0, 2),
         "load_gain": scale(1.0, 0.3),
         "inertia": Constant(0.15, 0.15, -0.5, 0.95),
