@@ -84,7 +84,16 @@ for iteration in range(iterations):
         print(f"iteration {iteration:4} of {iterations}: epsilon {epsilon:.2f}, TD loss {loss:.4f}")
 
 
-policies = {"dqn": greedy} | {p: p for p in ("rule", "two-step", "static", "random")}
+def constant(observation):
+    """Asks for twice an equal share, and a deviation of 0.1.
+
+    It is the best constant against `random` on training seeds, but `rule` is tuned in self-play.
+    """
+    return 13
+
+
+policies = {"dqn": greedy, "constant": constant}
+policies |= {name: name for name in ("rule", "two-step", "static", "random")}
 results = slice_env.evaluate(policies, "market", episodes=args.episodes, seed=1000, **task)
 for name, policy in results.policies.items():
     print(f"{name:10} return {policy.metrics['return'].mean:.2f}")

@@ -45,7 +45,7 @@ def test_the_ppo_script_learns(run):
 
 def test_the_dqn_script_learns(run):
     returns = scores(run("dqn.py", "--steps", "6000", "--episodes", "1"))
-    assert returns["dqn"] - returns["random"] > 0.6 * (returns["rule"] - returns["random"]) > 0
+    assert returns["dqn"] - returns["random"] > 0.6 * (returns["constant"] - returns["random"]) > 0
 
 
 def test_the_tutorial_ends_with_a_scored_agent_and_its_pictures(tmp_path):
