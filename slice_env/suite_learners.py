@@ -17,7 +17,9 @@ SETTINGS: dict[str, Defaults] = {
     "bid-strangers-v0": {"gradient": _RECURRENT | {"num_envs": 16, "max_grad_norm": 0.005}},
     "bid-anywhere-v0": {"gradient": _TEAM | _MUON | {"num_envs": 8}},
     "bid-delayed-v0": {
-        "gradient": _TEAM | _RECURRENT | {"num_envs": 8, "hidden_size": 48, "max_grad_norm": 0.02}
+        "gradient": _TEAM
+        | _RECURRENT
+        | {"num_envs": 8, "hidden_size": 64, "memory_size": 48, "max_grad_norm": 0.02}
     },
     "downloads-v0": {
         "gradient": {"num_envs": 16, "learning_rate": 0.004, "later_arrivals": 0.1},
