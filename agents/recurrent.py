@@ -24,7 +24,7 @@ class Memory(nn.Module):
         names, roles = [f"memory_{index}" for index in range(size)], layout.roles
         self.own = layout
         self.layout = layout.with_features(names) if layout.rows else layout.with_values(names)
-        self._per_cell = per == "cell" and roles.cell is not None
+        self._per_cell = per != "row" and roles.cell is not None
         self._inputs = [i for i, name in enumerate(layout.columns) if name not in roles.identifiers]
         self.rows, self.values = Normaliser(len(self._inputs)), Normaliser(len(layout.values))
         self.gru = nn.GRUCell(self.rows.outputs + self.values.outputs + 1, size)

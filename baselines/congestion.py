@@ -88,6 +88,7 @@ class Exponential(_CongestionBaseline):
 class QuickExponential(Rule, Exponential):
     """`Exponential`, with a multiple of its step size, and momentum."""
 
+    GAME = "congestion"
     CONSTANTS = {"step_gain": scale(1.0, 0.5), "momentum": Constant(0.0, 0.2, 0, 0.95)}  # noqa: RUF012
 
     def reset(self) -> None:

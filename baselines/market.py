@@ -63,6 +63,7 @@ class Static(Isolated):
 class ConstantTerms(Rule):
     """Asks for the same share and deviation at every step."""
 
+    GAME = "market"
     CONSTANTS = {  # noqa: RUF012
         "share": Constant(0.0, 0.15, 0, 1),
         "deviation": Constant(1.0, 0.3, 0, 1),

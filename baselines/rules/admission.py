@@ -10,6 +10,7 @@ from slice_env.baselines.rules.base import Constant, Rule, scale
 class NeedThreshold(Rule, Observing):
     """Blocks an arrival whose need is high, given the needs and the rivals already at its cell."""
 
+    GAME = "nes"
     CONSTANTS = {  # noqa: RUF012
         "limit": scale(0.16, 0.3),
         "cell_need_gain": Constant(2.0, 1.0, 0, 50),

@@ -64,6 +64,8 @@ class Rule(Baseline):
     """It sees its own observations alone, and may remember those of the episode."""
 
     CONSTANTS: Mapping[str, Constant]
+    GAME: str | None = None
+    """The built-in game whose tuned constants it takes, under whatever name that is played."""
 
     def __init__(
         self, env: ParallelSlicesEnv, agent: str, constants: Mapping[str, float] | None = None
@@ -71,7 +73,7 @@ class Rule(Baseline):
         super().__init__(env, agent)
         self.tunable = self.declare()
         if constants is None:
-            constants = _shipped(env.task)
+            constants = {} if self.GAME is None else _shipped(self.GAME, env.task)
             constants = {name: constants[name] for name in self.tunable if name in constants}
         for name, value in constants.items():
             _check(name, value, self.tunable)
@@ -102,19 +104,19 @@ def _check(name: str, value: float, known: Mapping[str, Constant]) -> None:
         )
 
 
-def _shipped(task: Task) -> dict[str, float]:
+def _shipped(game: str, task: Task) -> dict[str, float]:
     """Those of the suite's task or the game. Otherwise a suite task of that game lends its own.
 
     That is one with the same slices, or else the first that has the same kind of traffic.
     """
-    name = task.suite_id or task.game.name
+    name = task.suite_id or game
     if (_TUNED / f"{name}.json").is_file():
         return _constants(name)
-    related = {key: own.scenario for key, own in TASKS.items() if own.game.name == task.game.name}
+    related = {key: own.scenario for key, own in TASKS.items() if own.game.name == game}
     same = [key for key, scenario in related.items() if scenario.slices == task.scenario.slices]
     downloads = any(slice_.file_mbit for slice_ in task.scenario.slices)
     usual = {"scpa": "downloads-v0" if downloads else "bid-urban-v0", "nes": "admission-v0"}
-    name = same[0] if same else usual.get(task.game.name, name)
+    name = same[0] if same else usual.get(game, name)
     return _constants(name) if (_TUNED / f"{name}.json").is_file() else {}
 
 

@@ -28,6 +28,7 @@ class Responding(Observing):
 class FilteredResponse(Rule, Responding):
     """A damped best response to rival loads that are floored, smoothed and shrunk."""
 
+    GAME = "scpa"
     CONSTANTS = {  # noqa: RUF012
         "floor": Constant(0.01, 2.0, 1e-12, 1e3, is_scale=True),
         "floor_alpha_exponent": Constant(0.0, 0.5, -4, 4),
@@ -64,6 +65,7 @@ class ShortestFirst(Rule, Observing):
     A user who would finish within the step asks for less, since it wastes the rest of its fraction.
     """
 
+    GAME = "scpa"
     CONSTANTS = {  # noqa: RUF012
         "within_cell": Constant(12.0, 0.4, 0.1, 60, is_scale=True),
         "across_cells": Constant(5.0, 1.0, -2, 30),

@@ -14,6 +14,8 @@ class MarginBySlice(Rule):
     They favour the cells where a block carries more, and give up on those that are overloaded.
     """
 
+    GAME = "packets"
+
     def declare(self) -> dict[str, Constant]:
         shared, declared = self.core.scenario.packets.margin, dict[str, Constant]()
         rival_exponent = 0.0 if self.core.rules.by_operator else min(shared.rival_exponent, 4)

@@ -17,6 +17,7 @@ class BestRateAfterJoining(Rule, Observing):
     site, shadowing cancels and a crossing tends to last, so there it has constants of its own.
     """
 
+    GAME = "association"
     CONSTANTS = {  # noqa: RUF012
         "load_exponent": Constant(0.8, 0.2, 0, 3),
         "load_offset": scale(0.05),

@@ -8,9 +8,10 @@ from scipy.stats import trim_mean
 
 import slice_env
 from slice_env.cli import main
-from slice_env.eval import comparison, statistics
+from slice_env.eval import statistics
 from slice_env.eval.comparison import Comparison, compare
 from slice_env.eval.report.cross_play import cross_play_figure
+from slice_env.eval.runs import runs_of
 from slice_env.eval.statistics import Interval, interquartile_interval, interquartile_mean
 from slice_env.registry import GAMES
 from slice_env.render.style import plot_style
@@ -67,9 +68,9 @@ def test_a_folder_of_runs_is_one_method_and_no_seed_is_passed_over(tmp_path):
         (tmp_path / name).mkdir()
     for name in ("seed-10", "other"):
         (tmp_path / name / "checkpoint.json").touch()
-    runs = comparison._runs_of("ppo", tmp_path, GAMES["scpa"])
+    runs = runs_of("ppo", tmp_path, GAMES["scpa"])
     assert [run.name for run in runs] == ["other", "seed-2", "seed-10"]
-    assert comparison._runs_of("one", tmp_path / "other", GAMES["scpa"]) == [tmp_path / "other"]
+    assert runs_of("one", tmp_path / "other", GAMES["scpa"]) == [tmp_path / "other"]
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def returns(scenario, steps, policies, seeds):
 def test_the_oracle_leads_the_rule_and_the_rule_the_plain_splits(scenario, steps, seeds):
     names = "oracle", "rule", "margin", "static", "proportional", "equal", "random"
     oracle, rule, margin, *plain = returns(scenario, steps, names, seeds)
-    assert oracle > rule == margin > max(plain)
+    assert oracle > rule > margin > max(plain)
 
 
 def test_the_oracle_leads_the_rule_in_each_seat_against_the_rule():

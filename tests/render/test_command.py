@@ -39,7 +39,7 @@ def test_the_seed_and_the_policy_decide_the_picture(tmp_path):
         return (tmp_path / "a.PNG").read_bytes()
 
     usual = picture()
-    assert usual.startswith(b"\x89PNG") and picture("--policy", "best-response") == usual
+    assert usual.startswith(b"\x89PNG") and picture("--policy", "rule") == usual
     assert picture("--seed", 1) != usual != picture("--policy", "static")
 
 
