@@ -114,9 +114,11 @@ def _shipped(game: str, task: Task) -> dict[str, float]:
         return _constants(name)
     related = {key: own.scenario for key, own in TASKS.items() if own.game.name == game}
     same = [key for key, scenario in related.items() if scenario.slices == task.scenario.slices]
-    downloads = any(slice_.file_mbit for slice_ in task.scenario.slices)
-    usual = {"scpa": "downloads-v0" if downloads else "bid-urban-v0", "nes": "admission-v0"}
-    name = same[0] if same else usual.get(game, name)
+    if same:
+        name = same[0]
+    elif game == "scpa":
+        downloads = any(slice_.file_mbit for slice_ in task.scenario.slices)
+        name = "downloads-v0" if downloads else "bid-urban-v0"
     return _constants(name) if (_TUNED / f"{name}.json").is_file() else {}
 
 
