@@ -4,7 +4,7 @@ from itertools import repeat
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray
+from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.baselines.common import Observing
 from slice_env.baselines.rules.base import Constant, Rule, scale
 from slice_env.envs.parallel import ParallelSlicesEnv
@@ -47,16 +47,52 @@ class FilteredResponse(Rule, Responding):
         own, present = self.at_cells(seen, cell, "own_load"), self.at_cells(seen, cell, "active")
         floor = c["floor"] * seen["alpha"][:, None] ** c["floor_alpha_exponent"]
         load = np.log(self.at_cells(seen, cell, "rival_load") + floor + c["own_load_gain"] * own)
-
-        before = self._smoothed if self._smoothed.shape == load.shape else np.nan * load
-        load = np.where(np.isnan(before), load, load + c["memory"] * (before - load))
-        self._smoothed = np.where(present > 0, load, before)
+        load = self.forecast(load, present > 0)
 
         rival = c["load_gain"] * np.exp(c["load_exponent"] * load) / cells
         weight = self.best_weights(seen, cell, rival)
         bid = self.cell_sum(weight, cell) * cells
         damping = ((seen["own_load"] + floor) / (bid + floor)) ** c["inertia"]
-        return to_action(weight * damping, seen["priority"])
+        return to_action(weight * damping * self.tilt(seen, cell, bid), seen["priority"])
+
+    def forecast(self, load: FloatArray, present: BoolArray) -> FloatArray:
+        """(batch, cells): an exponential moving average of the log loads that were observed."""
+        before = self._smoothed if self._smoothed.shape == load.shape else np.nan * load
+        load = np.where(np.isnan(before), load, load + self.constants["memory"] * (before - load))
+        self._smoothed = np.where(present, load, before)
+        return load
+
+    def tilt(self, seen: dict[str, FloatArray], cell: IntArray, bid: FloatArray) -> FloatArray:
+        """(batch, slots): a further factor on the weights."""
+        return np.ones_like(bid)
+
+
+class MeanRevertingResponse(FilteredResponse):
+    """For late and noisy reports: a cell's forecast reverts to its mean over the episode.
+
+    The bids are also flattened, and lean towards the cells where the slice has many users.
+    """
+
+    CONSTANTS = FilteredResponse.CONSTANTS | {
+        "reversion": Constant(0.0, 0.3, 0, 1),
+        "bid_exponent": Constant(1.0, 0.08, 0, 2),
+        "crowd_exponent": Constant(0.0, 0.08, -1, 1),
+    }
+
+    def reset(self) -> None:
+        super().reset()
+        self._total, self._reports = np.zeros(0), np.zeros(0)
+
+    def forecast(self, load: FloatArray, present: BoolArray) -> FloatArray:
+        if self._total.shape != load.shape:  # The mean starts with one report of the mean load.
+            self._total, self._reports = np.zeros_like(load), np.ones_like(load)
+        self._total, self._reports = self._total + load * present, self._reports + present
+        recent = super().forecast(load, present)
+        return recent + self.constants["reversion"] * (self._total / self._reports - recent)
+
+    def tilt(self, seen: dict[str, FloatArray], cell: IntArray, bid: FloatArray) -> FloatArray:
+        users, c = np.maximum(self.cell_sum(seen["active"], cell), 1), self.constants
+        return (bid + 1e-9) ** (c["bid_exponent"] - 1) * users ** c["crowd_exponent"]
 
 
 class ShortestFirst(Rule, Observing):

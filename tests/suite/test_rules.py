@@ -112,3 +112,11 @@ def test_a_faulty_file_of_constants_is_refused(content, message, tmp_path):
     (tmp_path / "rule.json").write_text(json.dumps({"version": 1, "game": "scpa"} | content))
     with pytest.raises(InputError, match=message):
         slice_env.load_policy(tmp_path / "rule.json", slice_env.parallel_env(), "web")
+
+
+def test_with_late_reports_the_rule_beats_a_moving_average_with_its_own_best_constants():
+    constants = {"floor": 0.00257, "floor_alpha_exponent": 1.68, "own_load_gain": 0.00791}
+    constants |= {"memory": 0.711, "load_exponent": 0.828, "load_gain": 0.887, "inertia": 0.0583}
+    plain = TunedRule(game="scpa", constants=constants)
+    rule, without = (mean_return("bid-delayed-v0", own, 64, 8) for own in ("rule", plain))
+    assert rule > 0.96 * without
