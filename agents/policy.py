@@ -12,7 +12,7 @@ import torch
 
 from slice_env.agents.actors import built_from
 from slice_env.agents.checkpoint import Checkpoint
-from slice_env.agents.recurrent import Recurrent
+from slice_env.agents.recurrent import Stateful
 from slice_env.arrays import Float32Array
 from slice_env.envs.core import Core
 from slice_env.envs.observation import ObservationLayout
@@ -27,6 +27,7 @@ NETWORKS = {
     "actors": "slice_env.agents.actors:Actors",
     "mlp": "slice_env.agents.mlp:Mlp",
     "recurrent": "slice_env.agents.recurrent:Recurrent",
+    "response": "slice_env.agents.response:ResponseNetwork",
 }
 """Each is made from a core, a layout and its settings, and has `act(observations, agent)`."""
 
@@ -114,7 +115,7 @@ class LearnedPolicy:
         self.network.load_state_dict(with_prefix("network.", tensors))
 
     def reset(self) -> None:
-        if isinstance(self.network, Recurrent):
+        if isinstance(self.network, Stateful):
             self.network.reset()
 
     def act(self, observation: Float32Array) -> np.ndarray:

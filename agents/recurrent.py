@@ -83,7 +83,27 @@ class Memory(nn.Module):
         return torch.cat([torch.cat([table, columns], dim=-1).flatten(1), values], dim=-1)
 
 
-class Recurrent(nn.Module):
+class Stateful(nn.Module):
+    """A network that carries a state through an episode. A subclass defines `step`."""
+
+    _state: Tensor | None = None
+
+    def step(self, observation: Tensor, state: Tensor | None, agent: int) -> tuple[Tensor, Tensor]:
+        """The actions, and the next state. A state of None begins an episode."""
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        self._state = None
+
+    def act(self, observation: Tensor, agent: int) -> Tensor:
+        """Row i must belong to the same copy throughout an episode."""
+        if self._state is not None and len(self._state) != len(observation):
+            self.reset()
+        action, self._state = self.step(observation, self._state, agent)
+        return action
+
+
+class Recurrent(Stateful):
     """The network called `inner`, on observations that a `Memory` extends."""
 
     def __init__(
@@ -102,17 +122,10 @@ class Recurrent(nn.Module):
             raise ValueError(f"there is no recurrent {inner!r} with a memory of {memory_size}")
         self.memory = Memory(layout, memory_size, memory_per)
         self.inner = build_network(inner, core, self.memory.layout, settings)
-        self._state: Tensor | None = None
 
-    def reset(self) -> None:
-        self._state = None
-
-    def act(self, observation: Tensor, agent: int) -> Tensor:
-        """Row i must belong to the same copy throughout an episode."""
-        if self._state is not None and len(self._state) != len(observation):
-            self.reset()
-        extended, self._state = self.memory(observation, self._state)
-        return self.inner.act(extended, agent)
+    def step(self, observation: Tensor, state: Tensor | None, agent: int) -> tuple[Tensor, Tensor]:
+        extended, following = self.memory(observation, state)
+        return self.inner.act(extended, agent), following
 
 
 MAX_MEMORY_SIZE = 1024

@@ -86,7 +86,10 @@ _SCPA = _built_in(
     summary="bid a share on users; cells split by bid",
     metrics=_WORLD_METRICS,
     algorithm="gradient",
-    learners={"gradient": "slice_env.train.bidding_gradient:BiddingGradient"},
+    learners={
+        "gradient": "slice_env.train.bidding_gradient:BiddingGradient",
+        "response": "slice_env.train.response_gradient:ResponseGradient",
+    },
     learner_defaults=_bidding_defaults,
     objectives=_DOWNLOAD_TIME,
 )

@@ -9,17 +9,25 @@ if TYPE_CHECKING:
 
 _TEAM = {"team_reward": True}
 _MUON = {"optimizer": "muon"}
+_FIXED_LAYOUT = {"fixed_layout": True}
 _RECURRENT = _MUON | {"memory_size": 32, "n_steps": 8, "learning_rate": 0.015}
 
 SETTINGS: dict[str, Defaults] = {
     "bid-small-v0": {"gradient": _TEAM | _MUON | {"num_envs": 64}},
     "bid-urban-v0": {"gradient": _TEAM | _MUON},
-    "bid-strangers-v0": {"gradient": _RECURRENT | {"num_envs": 16, "max_grad_norm": 0.005}},
-    "bid-anywhere-v0": {"gradient": _TEAM | _MUON | {"num_envs": 8}},
+    "bid-strangers-v0": {
+        "gradient": _RECURRENT | {"num_envs": 16, "max_grad_norm": 0.005},
+        "response": _FIXED_LAYOUT | {"num_envs": 32, "max_grad_norm": 0.005},
+    },
+    "bid-anywhere-v0": {
+        "gradient": _TEAM | _MUON | {"num_envs": 8},
+        "response": _TEAM | {"n_steps": 4},
+    },
     "bid-delayed-v0": {
         "gradient": _TEAM
         | _RECURRENT
-        | {"num_envs": 8, "hidden_size": 64, "memory_size": 48, "max_grad_norm": 0.02}
+        | {"num_envs": 8, "hidden_size": 64, "memory_size": 48, "max_grad_norm": 0.02},
+        "response": _TEAM | _FIXED_LAYOUT | {"n_steps": 16},
     },
     "downloads-v0": {
         "gradient": {"num_envs": 16, "learning_rate": 0.004, "later_arrivals": 0.1},

@@ -9,7 +9,7 @@ then also learns to bid so that its rivals' bids are good responses. By the enve
 best responses can be held fixed in that gradient.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -19,6 +19,7 @@ from slice_env.agents.pooling import LOG_ZERO, Cells
 from slice_env.envs.scpa.encoding import ACTION_RESERVE, action_of
 from slice_env.errors import InputError
 from slice_env.games.scpa.batches import best_response_of_each
+from slice_env.settings import Settings
 from slice_env.task import REGRET, Task
 from slice_env.train.gradient import GradientSettings, OneStepGradient
 from slice_env.train.learner import Log, log_of
@@ -29,7 +30,7 @@ class BiddingSettings(GradientSettings):
 
 
 class BiddingGradient(OneStepGradient):
-    settings_class = BiddingSettings
+    settings_class: ClassVar[type[Settings]] = BiddingSettings
     rewards = (None, REGRET)  # Minus the regret has the reward's own gradient.
     tracks_regret = True
 

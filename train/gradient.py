@@ -17,19 +17,23 @@ from slice_env.envs.core import Core
 from slice_env.envs.vector import vector_env
 from slice_env.errors import InputError
 from slice_env.game import FULL
-from slice_env.settings import Positive, PositiveCount
+from slice_env.settings import Positive, PositiveCount, Settings
 from slice_env.task import Task
 from slice_env.train.learner import Learner, Log
 from slice_env.train.muon import Muon
 from slice_env.train.networks import NetworkSettings
 
 
-class GradientSettings(NetworkSettings):
+class DescentSettings(Settings):
     num_envs: PositiveCount = 4  # copies of the game in each update
     n_steps: PositiveCount = 1  # steps in each update
     learning_rate: Positive = 0.01  # at its peak
     max_grad_norm: Positive = 0.5
     optimizer: Literal["adam", "muon"] = "adam"
+
+
+class GradientSettings(DescentSettings, NetworkSettings):
+    pass
 
 
 class OneStepGradient(Learner):
@@ -82,17 +86,20 @@ class OneStepGradient(Learner):
         core, state, losses = self.envs.core, None, list[Tensor]()
         self.envs.reset(seed=seed)
         while not core.finished:
-            extended = observation = torch.from_numpy(core.last_observation).flatten(0, 1)
+            observation = torch.from_numpy(core.last_observation).flatten(0, 1)
             if not (self.optimizer.state or losses):
                 fit_all(self.memory, [self.actor], observation)
-            if self.memory is not None:
-                extended, state = self.memory(observation, state)
+            extended, state = self.recur(observation, state)
             loss, log = self.play(observation, extended)
             losses.append(loss)
             if len(losses) == self.settings.n_steps or core.finished:
                 self._descend(torch.stack(losses).mean())
                 state, losses = None if state is None else state.detach(), []
             yield log
+
+    def recur(self, observation: Tensor, state: Tensor | None) -> tuple[Tensor, Tensor | None]:
+        """What `actor` takes, and the next state of any memory."""
+        return (observation, None) if self.memory is None else self.memory(observation, state)
 
     def _descend(self, loss: Tensor) -> None:
         self.optimizer.zero_grad()
