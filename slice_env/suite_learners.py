@@ -17,7 +17,7 @@ SETTINGS: dict[str, Defaults] = {
     "bid-urban-v0": {"gradient": _TEAM | _MUON},
     "bid-strangers-v0": {
         "gradient": _RECURRENT | {"num_envs": 16, "max_grad_norm": 0.005},
-        "response": _FIXED_LAYOUT | {"num_envs": 32, "max_grad_norm": 0.005},
+        "response": _FIXED_LAYOUT | {"num_envs": 16, "n_steps": 16, "max_grad_norm": 0.005},
     },
     "bid-anywhere-v0": {
         "gradient": _TEAM | _MUON | {"num_envs": 8},
