@@ -62,13 +62,12 @@ class OneStepGradient(Learner):
     def __init__(self, task: Task, settings: Any) -> None:
         if task.reward not in self.rewards:
             raise InputError(
-                "The learner `gradient` differentiates the game's own reward, and would ignore "
-                "the task's. Use ppo."
+                "This learner differentiates the game's own reward, and would ignore the task's. "
+                "Use ppo."
             )
         if task.form != FULL:
             raise InputError(
-                f"The learner `gradient` plays the full form, but the task's is {task.form!r}. "
-                "Use ppo."
+                f"This learner plays the full form, but the task's is {task.form!r}. Use ppo."
             )
         self.settings, self.steps_per_yield = settings, settings.num_envs
         regret = self.tracks_regret

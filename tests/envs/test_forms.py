@@ -157,7 +157,7 @@ def test_the_learner_of_stable_baselines3_plays_a_form(game, form, tmp_path):
 def test_a_form_that_cannot_be_played_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"scpa has no form 'discrete'.*compact"):
         Task("scpa", form="discrete")
-    with pytest.raises(InputError, match="`gradient` plays the full form"):
+    with pytest.raises(InputError, match="learner plays the full form"):
         train(tmp_path, "gradient", scenario="small", form="compact", steps=8)
 
 
