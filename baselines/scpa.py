@@ -4,7 +4,7 @@ import numpy as np
 
 from slice_env.arrays import Float32Array, FloatArray
 from slice_env.baselines.common import Baseline, Isolated, Observing, Random, Zeros
-from slice_env.baselines.rules.bidding import MeanRevertingResponse, Responding, bidding_rule
+from slice_env.baselines.rules.bidding import Responding, bidding_rule
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.envs.policy import Factory
 from slice_env.envs.scpa.encoding import ACTION_RESERVE, to_action
@@ -94,7 +94,6 @@ BASELINES: dict[str, Factory] = {
     "random": Random,
 }
 ON_ANY_LAYOUT = {name: factory for name, factory in BASELINES.items() if factory is not Gllg}
-WITH_LATE_REPORTS = BASELINES | {"rule": MeanRevertingResponse}
 AMONG_STRANGERS = {
     name: BASELINES[name] for name in ("rule", "best-response", "priority", "random")
 }

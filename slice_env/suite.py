@@ -86,7 +86,6 @@ _GAMES = (
         64,
         core="slice_env.envs.scpa.delayed:DelayedCore",
         settings="slice_env.envs.scpa.delayed:ReportSettings",
-        baselines="slice_env.baselines.scpa:WITH_LATE_REPORTS",
     ),
     _task(
         "scpa",

@@ -26,7 +26,11 @@ class Responding(Observing):
 
 
 class FilteredResponse(Rule, Responding):
-    """A damped best response to rival loads that are floored, smoothed and shrunk."""
+    """A damped best response to rival loads that are floored, smoothed and shrunk.
+
+    The bids are then tilted by powers of their own size and of the slice's users at the cell. The
+    last three constants start where they have no effect, so a file may leave them out.
+    """
 
     GAME = "scpa"
     CONSTANTS = {  # noqa: RUF012
@@ -37,62 +41,39 @@ class FilteredResponse(Rule, Responding):
         "load_exponent": Constant(0.9, 0.15, 0, 2),
         "load_gain": scale(1.0, 0.3),
         "inertia": Constant(0.15, 0.15, -0.5, 0.95),
-    }
-
-    def reset(self) -> None:
-        self._smoothed = np.zeros(0)
-
-    def act_batch(self, observations: Float32Array) -> Float32Array:
-        (seen, cell), c, cells = self.read(observations), self.constants, self.core.cells
-        own, present = self.at_cells(seen, cell, "own_load"), self.at_cells(seen, cell, "active")
-        floor = c["floor"] * seen["alpha"][:, None] ** c["floor_alpha_exponent"]
-        load = np.log(self.at_cells(seen, cell, "rival_load") + floor + c["own_load_gain"] * own)
-        load = self.forecast(load, present > 0)
-
-        rival = c["load_gain"] * np.exp(c["load_exponent"] * load) / cells
-        weight = self.best_weights(seen, cell, rival)
-        bid = self.cell_sum(weight, cell) * cells
-        damping = ((seen["own_load"] + floor) / (bid + floor)) ** c["inertia"]
-        return to_action(weight * damping * self.tilt(seen, cell, bid), seen["priority"])
-
-    def forecast(self, load: FloatArray, present: BoolArray) -> FloatArray:
-        """(batch, cells): an exponential moving average of the log loads that were observed."""
-        before = self._smoothed if self._smoothed.shape == load.shape else np.nan * load
-        load = np.where(np.isnan(before), load, load + self.constants["memory"] * (before - load))
-        self._smoothed = np.where(present, load, before)
-        return load
-
-    def tilt(self, seen: dict[str, FloatArray], cell: IntArray, bid: FloatArray) -> FloatArray:
-        """(batch, slots): a further factor on the weights."""
-        return np.ones_like(bid)
-
-
-class MeanRevertingResponse(FilteredResponse):
-    """For late and noisy reports: a cell's forecast reverts to its mean over the episode.
-
-    The bids are also flattened, and lean towards the cells where the slice has many users.
-    """
-
-    CONSTANTS = FilteredResponse.CONSTANTS | {
         "reversion": Constant(0.0, 0.3, 0, 1),
         "bid_exponent": Constant(1.0, 0.08, 0, 2),
         "crowd_exponent": Constant(0.0, 0.08, -1, 1),
     }
 
     def reset(self) -> None:
-        super().reset()
-        self._total, self._reports = np.zeros(0), np.zeros(0)
+        self._smoothed = self._total = self._reports = np.zeros(0)
 
-    def forecast(self, load: FloatArray, present: BoolArray) -> FloatArray:
-        if self._total.shape != load.shape:  # The mean starts with one report of the mean load.
+    def act_batch(self, observations: Float32Array) -> Float32Array:
+        (seen, cell), c, cells = self.read(observations), self.constants, self.core.cells
+        own, present = self.at_cells(seen, cell, "own_load"), self.at_cells(seen, cell, "active")
+        floor = c["floor"] * seen["alpha"][:, None] ** c["floor_alpha_exponent"]
+        load = np.log(self.at_cells(seen, cell, "rival_load") + floor + c["own_load_gain"] * own)
+        load = self._forecast(load, present > 0)
+
+        rival = c["load_gain"] * np.exp(c["load_exponent"] * load) / cells
+        weight = self.best_weights(seen, cell, rival)
+        bid = self.cell_sum(weight, cell) * cells
+        damping = ((seen["own_load"] + floor) / (bid + floor)) ** c["inertia"]
+        users = np.maximum(self.cell_sum(seen["active"], cell), 1)
+        tilt = (bid + 1e-9) ** (c["bid_exponent"] - 1) * users ** c["crowd_exponent"]
+        return to_action(weight * damping * tilt, seen["priority"])
+
+    def _forecast(self, load: FloatArray, present: BoolArray) -> FloatArray:
+        """(batch, cells): a moving average of the log loads, which reverts to each cell's mean."""
+        if self._smoothed.shape != load.shape:  # The mean starts with one report of the mean load.
+            self._smoothed = np.nan * load
             self._total, self._reports = np.zeros_like(load), np.ones_like(load)
+        before, c = self._smoothed, self.constants
+        recent = np.where(np.isnan(before), load, load + c["memory"] * (before - load))
+        self._smoothed = np.where(present, recent, before)
         self._total, self._reports = self._total + load * present, self._reports + present
-        recent = super().forecast(load, present)
-        return recent + self.constants["reversion"] * (self._total / self._reports - recent)
-
-    def tilt(self, seen: dict[str, FloatArray], cell: IntArray, bid: FloatArray) -> FloatArray:
-        users, c = np.maximum(self.cell_sum(seen["active"], cell), 1), self.constants
-        return (bid + 1e-9) ** (c["bid_exponent"] - 1) * users ** c["crowd_exponent"]
+        return recent + c["reversion"] * (self._total / self._reports - recent)
 
 
 class ShortestFirst(Rule, Observing):

@@ -14,6 +14,7 @@ from slice_env.eval.tuning import tune
 from slice_env.registry import GAMES
 
 TUNED = Path(base.__file__).with_name("tuned")
+NO_EFFECT = {"reversion": 0, "bid_exponent": 1, "crowd_exponent": 0}
 
 
 def mean_return(game, policy, steps, episodes=2):
@@ -24,7 +25,8 @@ def mean_return(game, policy, steps, episodes=2):
 @pytest.mark.parametrize("name", [*TASKS, "association", "congestion", "market"])
 def test_the_rule_has_the_constants_that_a_command_tuned(name):
     env, tuned = slice_env.parallel_env(name), TunedRule.load(TUNED / f"{name}.json")
-    assert make_rule(env, env.possible_agents[0]).constants == tuned.constants
+    left_out = NO_EFFECT if name.startswith("bid-") else {}
+    assert make_rule(env, env.possible_agents[0]).constants == left_out | tuned.constants
     assert tuned.command.startswith(f"slice-env tune --game {name} ")
 
 
@@ -35,7 +37,7 @@ def test_the_rule_has_the_constants_that_a_command_tuned(name):
 def test_a_plain_scenario_gets_the_constants_of_the_nearest_task(scenario, name):
     env = slice_env.parallel_env("scpa", scenario)
     rule = make_rule(env, env.possible_agents[0])
-    assert rule.constants == TunedRule.load(TUNED / f"{name}.json").constants
+    assert rule.constants.items() >= TunedRule.load(TUNED / f"{name}.json").constants.items()
 
 
 @pytest.mark.parametrize("game", [*GAMES, "downloads-v0"])
