@@ -28,6 +28,7 @@ NETWORKS = {
     "mlp": "slice_env.agents.mlp:Mlp",
     "recurrent": "slice_env.agents.recurrent:Recurrent",
     "response": "slice_env.agents.response:ResponseNetwork",
+    "handover": "slice_env.agents.handover:HandoverNetwork",
 }
 """Each is made from a core, a layout and its settings, and has `act(observations, agent)`."""
 

@@ -86,9 +86,10 @@ class Memory(nn.Module):
 class Stateful(nn.Module):
     """A network that carries a state through an episode. A subclass defines `step`."""
 
-    _state: Tensor | None = None
+    _state: Any = None
+    _batch = 0
 
-    def step(self, observation: Tensor, state: Tensor | None, agent: int) -> tuple[Tensor, Tensor]:
+    def step(self, observation: Tensor, state: Any, agent: int) -> tuple[Tensor, Any]:
         """The actions, and the next state. A state of None begins an episode."""
         raise NotImplementedError
 
@@ -97,8 +98,8 @@ class Stateful(nn.Module):
 
     def act(self, observation: Tensor, agent: int) -> Tensor:
         """Row i must belong to the same copy throughout an episode."""
-        if self._state is not None and len(self._state) != len(observation):
-            self.reset()
+        if self._batch != len(observation):
+            self._state, self._batch = None, len(observation)
         action, self._state = self.step(observation, self._state, agent)
         return action
 

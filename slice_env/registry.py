@@ -124,6 +124,7 @@ _ASSOCIATION = _built_in(
     {"compact": "CellBiases"},
     summary="pick a cell for each user",
     metrics=_WORLD_METRICS,
+    learners={"q-lambda": "slice_env.train.q_lambda:QLambda"},
     learner_defaults=partial(_defaults, _MYOPIC, {}),
     objectives=_DOWNLOAD_TIME,
 )

@@ -35,6 +35,7 @@ SETTINGS: dict[str, Defaults] = {
     },
     "admission-v0": {"ppo": _TEAM | {"objective": "reward"}},
     "handover-v0": {
+        "q-lambda": {},
         "ppo": {
             "row_advantages": True,
             "gamma": 0.85,

@@ -15,11 +15,9 @@ from slice_env.agents.policy import build_network
 from slice_env.agents.recurrent import fit_all, split_network
 from slice_env.envs.core import Core
 from slice_env.envs.vector import vector_env
-from slice_env.errors import InputError
-from slice_env.game import FULL
 from slice_env.settings import Positive, PositiveCount, Settings
 from slice_env.task import Task
-from slice_env.train.learner import Learner, Log
+from slice_env.train.learner import Learner, Log, require_model
 from slice_env.train.muon import Muon
 from slice_env.train.networks import NetworkSettings
 
@@ -60,15 +58,7 @@ class OneStepGradient(Learner):
         return {"network.": build_network(name, core, core.observation_layout, sizes)}
 
     def __init__(self, task: Task, settings: Any) -> None:
-        if task.reward not in self.rewards:
-            raise InputError(
-                "This learner differentiates the game's own reward, and would ignore the task's. "
-                "Use ppo."
-            )
-        if task.form != FULL:
-            raise InputError(
-                f"This learner plays the full form, but the task's is {task.form!r}. Use ppo."
-            )
+        require_model(task, self.rewards)
         self.settings, self.steps_per_yield = settings, settings.num_envs
         regret = self.tracks_regret
         self.envs = vector_env(task, num_envs=settings.num_envs, threads=1, regret=regret)

@@ -12,6 +12,7 @@ from slice_env.agents.policy import Tensors, with_prefix
 from slice_env.arrays import BoolArray, FloatArray
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
+from slice_env.game import FULL
 from slice_env.settings import Settings
 from slice_env.task import Task
 
@@ -86,6 +87,19 @@ class Learner(ABC):
             if {key: value.shape for key, value in own.items()} != needed:
                 raise ValueError(f"the optimizer's state {number} has other shapes than it should.")
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": state})
+
+
+def require_model(task: Task, rewards: tuple[str | None, ...]) -> None:
+    """Refuse a task that a learner's model of the full form and of these `rewards` does not fit."""
+    if task.reward not in rewards:
+        raise InputError(
+            "This learner has a model of the game's own reward, and would ignore the task's. "
+            "Use ppo."
+        )
+    if task.form != FULL:
+        raise InputError(
+            f"This learner plays the full form, but the task's is {task.form!r}. Use ppo."
+        )
 
 
 def log_of(

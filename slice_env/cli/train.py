@@ -14,8 +14,8 @@ from slice_env.registry import DEFAULT_GAME
 from slice_env.stopping import on_exit
 
 _ALGORITHM = (
-    "ppo, mappo, ppo-lagrangian, sb3, rllib, gradient (scpa and packets) or response (scpa). "
-    "[default: the game's]"
+    "ppo, mappo, ppo-lagrangian, sb3, rllib, gradient (scpa and packets), response (scpa) or "
+    "q-lambda (association). [default: the game's]"
 )
 
 

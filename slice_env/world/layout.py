@@ -47,6 +47,19 @@ class Layout:
     def cell_m(self) -> FloatArray:
         return self.site_m[self.site]
 
+    @cached_property
+    def sector_m(self) -> FloatArray:
+        """(cells, 2): the middle of each sector, or the site of an omnidirectional cell."""
+        azimuth = np.radians(self.azimuth_deg)
+        ahead = np.nan_to_num(np.column_stack([np.sin(azimuth), np.cos(azimuth)]))
+        return self.cell_m + ahead * self.coverage_m / 2
+
+    @cached_property
+    def periphery(self) -> FloatArray:
+        """(cells,): the squared distance of each sector from the centre, over the mean of those."""
+        squared = np.square(self.sector_m - self.sector_m.mean(axis=0)).sum(axis=1)
+        return squared / max(squared.mean(), 1e-9)
+
     def by_carrier(self) -> Iterator[tuple["Layout", IntArray, IntArray]]:
         """For each carrier: its layout, and the numbers that its sites and cells have here."""
         carrier = np.zeros(self.cells, np.int64) if self.carrier is None else self.carrier
