@@ -4,7 +4,7 @@ import numpy as np
 
 from slice_env.arrays import Float32Array, FloatArray
 from slice_env.baselines.common import Baseline, Isolated, Observing, Random, Zeros
-from slice_env.baselines.rules.bidding import Responding, bidding_rule
+from slice_env.baselines.rules.bidding import AdaptiveResponse, Responding, bidding_rule
 from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.envs.policy import Factory
 from slice_env.envs.scpa.encoding import ACTION_RESERVE, to_action
@@ -94,6 +94,7 @@ BASELINES: dict[str, Factory] = {
     "random": Random,
 }
 ON_ANY_LAYOUT = {name: factory for name, factory in BASELINES.items() if factory is not Gllg}
-AMONG_STRANGERS = {
-    name: BASELINES[name] for name in ("rule", "best-response", "priority", "random")
+AMONG_STRANGERS: dict[str, Factory] = {
+    "rule": AdaptiveResponse,
+    **{name: BASELINES[name] for name in ("best-response", "priority", "random")},
 }

@@ -83,6 +83,11 @@ class Rule(Baseline):
     def declare(self) -> Mapping[str, Constant]:
         return self.CONSTANTS
 
+    @property
+    def steps_left(self) -> int:
+        """Those after the coming one, which any agent could count."""
+        return int(self.core.scenario.steps - 1 - self.core.clock)
+
 
 def make_rule(
     env: ParallelSlicesEnv, agent: str, constants: Mapping[str, float] | None = None

@@ -1,4 +1,4 @@
-"""The rules of `scpa`: one for users who stay, and one for downloads."""
+"""The rules of `scpa`: for users who stay, against unknown rivals, and for downloads."""
 
 from itertools import repeat
 
@@ -11,6 +11,8 @@ from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.envs.scpa.encoding import ACTION_RESERVE, to_action
 from slice_env.games.pools.budgets import best_pooled_weights
 from slice_env.games.scpa.batches import best_response_of_each
+
+_RIDGE = 5.0
 
 
 class Responding(Observing):
@@ -74,6 +76,41 @@ class FilteredResponse(Rule, Responding):
         self._smoothed = np.where(present, recent, before)
         self._total, self._reports = self._total + load * present, self._reports + present
         return recent + c["reversion"] * (self._total / self._reports - recent)
+
+
+class AdaptiveResponse(FilteredResponse):
+    """Against unknown rivals, it also expects each load to revert to its moving average.
+
+    Erratic rivals revert and steady ones do not. So the rate of reversion is fitted to the episode
+    so far, by ridge regression over all cells. The further constants start without effect.
+    """
+
+    CONSTANTS = FilteredResponse.CONSTANTS | {
+        "fit_gain": Constant(0.0, 0.6, 0, 3),
+        "fit_floor": scale(0.15, 0.5),
+        "fit_memory": Constant(0.85, 0.05, 0, 0.99),
+        "fit_prior": Constant(0.1, 0.1, -1, 1),
+    }
+
+    def reset(self) -> None:
+        super().reset()
+        self._last = self._average = self._covariance = self._variance = np.zeros(0)
+
+    def _forecast(self, load: FloatArray, present: BoolArray) -> FloatArray:
+        c = self.constants
+        level = np.where(present, np.log(np.exp(load) + c["fit_floor"]), np.nan)
+        if self._last.shape != level.shape:
+            self._last = self._average = np.nan * level
+            self._variance = np.full(len(level), _RIDGE)
+            self._covariance = c["fit_prior"] * self._variance
+        pull, change = present * (self._average - self._last), level - self._last
+        self._covariance += np.nansum(pull * change, axis=1)
+        self._variance += np.nansum(pull**2, axis=1)
+        known = ~np.isnan(self._average)
+        moved = (1 - c["fit_memory"]) * np.nan_to_num(level - self._average)
+        self._last, self._average = level, np.where(known, self._average + moved, level)
+        rate = c["fit_gain"] * (self._covariance / self._variance)[:, None]
+        return super()._forecast(load, present) + rate * np.nan_to_num(self._average - level)
 
 
 class ShortestFirst(Rule, Observing):

@@ -8,6 +8,7 @@ from slice_env.baselines.rules.base import Constant, Rule, scale
 
 _OUT_OF_REACH = -3.0
 """The log rate that stands for a cell that was out of reach."""
+_ENDING_DECAY = 0.7
 
 
 class BestRateAfterJoining(Rule, Observing):
@@ -15,6 +16,9 @@ class BestRateAfterJoining(Rule, Observing):
 
     The hysteresis is in proportion to what a handover costs in log rate. Between two sectors of one
     site, shadowing cancels and a crossing tends to last, so there it has constants of its own.
+
+    It also favours the cells nearer the centre of the network, where walkers tend to head, and
+    makes fewer handovers when the episode is about to end.
     """
 
     GAME = "association"
@@ -28,6 +32,8 @@ class BestRateAfterJoining(Rule, Observing):
         "trend_gain": Constant(0.0, 0.15, -2, 3),
         "same_site_trend_gain": Constant(0.0, 0.15, -2, 3),
         "trend_memory": Constant(0.6, 0.15, 0, 0.98),
+        "periphery_penalty": Constant(0.0, 0.15, -2, 5),
+        "ending_margin": Constant(0.0, 0.4, 0, 10),
     }
 
     def reset(self) -> None:
@@ -40,7 +46,9 @@ class BestRateAfterJoining(Rule, Observing):
             np.stack([seen[f"{column}_{rank}"] for rank in ranks])
             for column in ("cell", "peak_rate", "held", "own_load", "rival_load")
         )
-        site = self.core.world.layout.site[np.rint(cell * self.core.cells).astype(np.int64)]
+        layout, index = self.core.world.layout, np.rint(cell * self.core.cells).astype(np.int64)
+        site = layout.site[index]
+        margin = c["margin"] + c["ending_margin"] * _ENDING_DECAY**self.steps_left
         same_site = (rate[1:2] > 0).all(axis=0) & (site[:2] == site[0]).all(axis=0)
         hysteresis = np.where(same_site, c["same_site_hysteresis"], c["hysteresis"])
         trend_gain = np.where(same_site, c["same_site_trend_gain"], c["trend_gain"])
@@ -52,9 +60,10 @@ class BestRateAfterJoining(Rule, Observing):
         score = (
             log_rate
             - c["load_exponent"] * np.log(own + rival + weight + c["load_offset"])
-            + held * (c["margin"] - hysteresis * np.log1p(-scenario.handover_cost))
+            + held * (margin - hysteresis * np.log1p(-scenario.handover_cost))
             - c["rank_penalty"] * ranks[:, None, None]
             + trend_gain * trend
+            - c["periphery_penalty"] * np.sqrt(layout.periphery)[index]
         )
         return np.where(rate > 0, score, -np.inf).argmax(axis=0)
 

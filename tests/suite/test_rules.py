@@ -14,7 +14,12 @@ from slice_env.eval.tuning import tune
 from slice_env.registry import GAMES
 
 TUNED = Path(base.__file__).with_name("tuned")
-NO_EFFECT = {"reversion": 0, "bid_exponent": 1, "crowd_exponent": 0}
+NO_TILT = {"reversion": 0, "bid_exponent": 1, "crowd_exponent": 0}
+LEFT_OUT = {
+    "bid-urban-v0": NO_TILT,
+    "bid-anywhere-v0": NO_TILT,
+    "association": {"periphery_penalty": 0, "ending_margin": 0},
+}
 
 
 def mean_return(game, policy, steps, episodes=2):
@@ -22,10 +27,10 @@ def mean_return(game, policy, steps, episodes=2):
     return Match(env, [policy] * env.max_num_agents).returns(range(episodes)).mean()
 
 
-@pytest.mark.parametrize("name", [*TASKS, "association", "congestion", "market"])
+@pytest.mark.parametrize("name", [*TASKS, "nes", "association", "congestion", "market"])
 def test_the_rule_has_the_constants_that_a_command_tuned(name):
     env, tuned = slice_env.parallel_env(name), TunedRule.load(TUNED / f"{name}.json")
-    left_out = NO_EFFECT if name.startswith("bid-") else {}
+    left_out = LEFT_OUT.get(name, {})
     assert make_rule(env, env.possible_agents[0]).constants == left_out | tuned.constants
     assert tuned.command.startswith(f"slice-env tune --game {name} ")
 
@@ -122,3 +127,29 @@ def test_with_late_reports_the_rule_beats_a_moving_average_with_its_own_best_con
     plain = TunedRule(game="scpa", constants=constants)
     rule, without = (mean_return("bid-delayed-v0", own, 64, 8) for own in ("rule", plain))
     assert rule > 0.96 * without
+
+
+def test_fitting_the_reversion_pays_against_erratic_rivals_and_spares_steady_ones():
+    task, tuned = TASKS["bid-strangers-v0"], TunedRule.load(TUNED / "bid-strangers-v0.json")
+    without = TunedRule(game="scpa", constants=tuned.constants | {"fit_gain": 0})
+    gain = {}
+    for kind in ("erratic", "steady"):
+        own = Task(task, task.scenario.replace(games={"scpa": {"kinds": [kind]}}))
+        gain[kind] = mean_return(own, "rule", 64, 8) - mean_return(own, without, 64, 8)
+    assert gain["erratic"] > 10 * abs(gain["steady"])
+
+
+def test_the_admission_rule_admits_more_at_the_periphery_and_near_the_end():
+    env = slice_env.vector_env("admission-v0", num_envs=2, threads=1)
+    rules = [slice_env.load_policy("rule", env, agent) for agent in env.core.agents]
+    observations, arrivals = env.reset(seed=0)[0], []
+    for step in range(env.core.scenario.steps):
+        action = np.stack([rule.act_batch(observations[:, i]) for i, rule in enumerate(rules)], 1)
+        seen = env.core.observation_layout.unpack(observations)
+        asks = seen["fresh"] * seen["need"] > 0
+        site = np.rint(seen["cell"][asks] * 57) // 3
+        arrivals.append([0 * site + step, site, action[asks] >= 0])
+        observations = env.step(action)[0]
+    step, site, admitted = np.concatenate(arrivals, axis=1)
+    assert admitted[site >= 7].mean() > admitted[site < 7].mean() + 0.2  # The outer ring.
+    assert admitted[step >= 140].mean() > admitted[step < 100].mean() + 0.2
