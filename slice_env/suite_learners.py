@@ -16,18 +16,18 @@ SETTINGS: dict[str, Defaults] = {
     "bid-small-v0": {"gradient": _TEAM | _MUON | {"num_envs": 64}},
     "bid-urban-v0": {"gradient": _TEAM | _MUON},
     "bid-strangers-v0": {
-        "gradient": _RECURRENT | {"num_envs": 16, "max_grad_norm": 0.005},
         "response": _FIXED_LAYOUT | {"num_envs": 16, "n_steps": 16, "max_grad_norm": 0.005},
+        "gradient": _RECURRENT | {"num_envs": 16, "max_grad_norm": 0.005},
     },
     "bid-anywhere-v0": {
-        "gradient": _TEAM | _MUON | {"num_envs": 8},
         "response": _TEAM | {"n_steps": 4},
+        "gradient": _TEAM | _MUON | {"num_envs": 8},
     },
     "bid-delayed-v0": {
+        "response": _TEAM | _FIXED_LAYOUT | {"n_steps": 16},
         "gradient": _TEAM
         | _RECURRENT
         | {"num_envs": 8, "hidden_size": 64, "memory_size": 48, "max_grad_norm": 0.02},
-        "response": _TEAM | _FIXED_LAYOUT | {"n_steps": 16},
     },
     "downloads-v0": {
         "gradient": {"num_envs": 16, "learning_rate": 0.004, "later_arrivals": 0.1},
@@ -43,7 +43,7 @@ SETTINGS: dict[str, Defaults] = {
             "num_groups": 2,
             "group_size": 2,
             "num_minibatches": 16,
-        }
+        },
     },
     "packets-cell-v0": {
         "gradient": _MUON

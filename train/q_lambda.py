@@ -26,9 +26,9 @@ from slice_env.train.muon import Muon
 class QLambdaSettings(Settings):
     num_envs: PositiveCount = 4
     n_steps: Annotated[Integer, Field(ge=2)] = 64  # the length of a rollout
-    batch_size: PositiveCount = 1024  # in choices of single users
-    learning_rate: Positive = 0.003  # at its peak
-    td_lambda: Annotated[NonNegative, Field(le=1)] = 0.6
+    batch_size: PositiveCount = 2048  # in choices of single users
+    learning_rate: Positive = 0.006  # at its peak
+    td_lambda: Annotated[NonNegative, Field(le=1)] = 0.85
     hidden_size: PositiveCount = 64
 
 
@@ -102,7 +102,7 @@ class QLambda(Learner):
         return {"value_loss": float(np.mean(losses))}
 
 
-def difference_rewards(choices: Choices, rank: IntArray, core: Core) -> FloatArray:
+def difference_rewards(choices: Choices, rank: IntArray, core: Any) -> FloatArray:
     """(n, candidates): Σ w log r per unit of a user's weight, up to a constant, had it gone there.
 
     All other users stay at the `rank` that they chose. The cost of a handover is left out.
