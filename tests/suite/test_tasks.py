@@ -55,7 +55,7 @@ def test_a_run_on_a_task_resumes_on_that_task_and_never_meets_a_test_seed(tmp_pa
         slice_env.Core, "reset", lambda c, seed: seeds.append(seed) or reset(c, seed)
     )
     first = train(tmp_path, game="bid-delayed-v0", steps=8, settings={"num_envs": 2})
-    assert first.algorithm == "gradient"
+    assert first.algorithm == "response"
     assert train(tmp_path, steps=16, resume=True).task == first.task
     assert min(filter(None, seeds)) > 1000 * TEST_SEED
     with pytest.raises(InputError, match="suite task 'bid-delayed-v0'"):
