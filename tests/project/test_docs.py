@@ -18,16 +18,23 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def pages_with(language):
     pages = [page for page in PAGES if blocks(page, language)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
 @pages_with("python")
-def test_the_snippets_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+def test_the_snippets_of_a_page_run_in_order_and_the_readmes_alone(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
-    assert runpy.run_path("page.py", run_name="__main__")
+    snippets = blocks(page, "python")
+    for script in snippets if page.name == "README.md" else ["\n".join(snippets)]:
+        Path("page.py").write_text(script, "utf-8")
+        assert runpy.run_path("page.py", run_name="__main__")
 
 
 def test_whole_scenarios_that_name_no_file_load(tmp_path):
@@ -53,5 +60,7 @@ def test_the_commands_shown_have_the_options_shown():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
