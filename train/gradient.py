@@ -18,7 +18,7 @@ from slice_env.envs.vector import vector_env
 from slice_env.settings import Positive, PositiveCount, Settings
 from slice_env.task import Task
 from slice_env.train.learner import Learner, Log, require_model
-from slice_env.train.muon import Muon
+from slice_env.train.muon import ADAM_BETAS, Muon
 from slice_env.train.networks import NetworkSettings
 
 
@@ -69,7 +69,7 @@ class OneStepGradient(Learner):
         if settings.optimizer == "muon":
             self.optimizer = Muon(parameters)
         else:
-            self.optimizer = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=True)
+            self.optimizer = torch.optim.Adam(parameters, betas=ADAM_BETAS, fused=True)
 
     def learn(self, seed: int) -> Iterator[Log]:
         core, state, losses = self.envs.core, None, list[Tensor]()

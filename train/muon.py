@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_BETAS = 0.9, 0.99
+ADAM_BETAS = 0.9, 0.99
 _MIN_SIDE = 8  # A thinner matrix is an input or output layer.
 _ADAM_RMS = 0.2  # That of a usual update of Adam, so that one learning rate serves both.
 
@@ -32,12 +32,14 @@ def _update(grad: Tensor, state: dict[str, Tensor]) -> Tensor:
         state["step"] = torch.zeros(())
         state["exp_avg"], state["exp_avg_sq"] = torch.zeros_like(grad), torch.zeros_like(grad)
     step = float(state["step"].add_(1))
-    mean = state["exp_avg"].lerp_(grad, 1 - _BETAS[0])
+    mean = state["exp_avg"].lerp_(grad, 1 - ADAM_BETAS[0])
     if grad.ndim == 2 and min(grad.shape) >= _MIN_SIDE:
-        nesterov = grad.lerp(mean, _BETAS[0])
+        nesterov = grad.lerp(mean, ADAM_BETAS[0])
         return orthogonalised(nesterov) * _ADAM_RMS * max(grad.shape) ** 0.5
-    square = state["exp_avg_sq"].lerp_(grad.square(), 1 - _BETAS[1])
-    return mean / (1 - _BETAS[0] ** step) / ((square / (1 - _BETAS[1] ** step)).sqrt() + 1e-10)
+    square = state["exp_avg_sq"].lerp_(grad.square(), 1 - ADAM_BETAS[1])
+    return (
+        mean / (1 - ADAM_BETAS[0] ** step) / ((square / (1 - ADAM_BETAS[1] ** step)).sqrt() + 1e-10)
+    )
 
 
 def orthogonalised(matrix: Tensor) -> Tensor:

@@ -47,9 +47,13 @@ class QLambda(Learner):
     settings_class = QLambdaSettings
 
     @classmethod
+    def network_of(cls, settings: QLambdaSettings) -> tuple[str, dict[str, Any]]:
+        return "handover", {"hidden_size": settings.hidden_size}
+
+    @classmethod
     def networks(cls, core: Core, settings: Any) -> dict[str, torch.nn.Module]:
-        sizes = {"hidden_size": settings.hidden_size}
-        return {"network.": build_network("handover", core, core.observation_layout, sizes)}
+        name, sizes = cls.network_of(settings)
+        return {"network.": build_network(name, core, core.observation_layout, sizes)}
 
     def __init__(self, task: Task, settings: QLambdaSettings) -> None:
         require_model(task, rewards=(None,))
@@ -58,7 +62,7 @@ class QLambda(Learner):
         self.settings, self.steps_per_yield = settings, settings.num_envs
         self.envs = vector_env(task, num_envs=settings.num_envs, threads=1)
         self.network: Any = self.networks(self.envs.core, settings)["network."]
-        self.network_name, self.network_settings = "handover", {"hidden_size": settings.hidden_size}
+        self.network_name, self.network_settings = self.network_of(settings)
         self.optimizer = Muon(self.network.parameters())
 
     def learn(self, seed: int) -> Iterator[Log]:

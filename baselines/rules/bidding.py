@@ -82,7 +82,7 @@ class AdaptiveResponse(FilteredResponse):
     """Against unknown rivals, it also expects each load to revert to its moving average.
 
     Erratic rivals revert and steady ones do not. So the rate of reversion is fitted to the episode
-    so far, by ridge regression over all cells. The further constants start without effect.
+    so far, by ridge regression over all cells. `fit_gain` starts at 0, which turns the fit off.
     """
 
     CONSTANTS = FilteredResponse.CONSTANTS | {
