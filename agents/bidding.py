@@ -88,14 +88,23 @@ class BiddingNetwork(NormalisedInputs):
         inputs = torch.stack(
             [worth, own.asinh(), rival.asinh(), ratio.asinh(), ratio.sigmoid()], -1
         )
-        hidden = self.cell(torch.cat([inputs, about * occupied[..., None]], dim=-1))
-        attention = own.masked_fill(~occupied, LOG_ZERO).softmax(dim=1)[..., None]
-        pooled = self.slice((attention * hidden).sum(dim=1, keepdim=True))
-        power = self.bid(self.cell_in_slice(hidden + pooled))
+        attention = own.masked_fill(~occupied, LOG_ZERO).softmax(dim=1)
+        power = self._powers(occupied, torch.cat([inputs, about], dim=-1), attention)
         logs = torch.stack([worth, own / 4, rival / 4, torch.ones_like(own)], dim=-1)
         return (
             (worth + (power * logs).sum(dim=-1)).masked_fill(~occupied, LOG_ZERO).log_softmax(dim=1)
         )
+
+    def _powers(self, occupied: Tensor, inputs: Tensor, attention: Tensor) -> Tensor:
+        """(batch, cells, 4). The MLPs are most of the cost, so they skip the unoccupied cells."""
+        place = occupied.flatten().nonzero()[:, 0]
+        row = place // self.cells
+        hidden = self.cell(inputs.flatten(0, 1).index_select(0, place))
+        weighted = attention.flatten().index_select(0, place)[:, None] * hidden
+        pooled = hidden.new_zeros(len(occupied), hidden.shape[1]).index_add(0, row, weighted)
+        power = self.bid(self.cell_in_slice(hidden + self.slice(pooled).index_select(0, row)))
+        every = power.new_zeros(occupied.numel(), power.shape[1]).index_copy(0, place, power)
+        return every.unflatten(0, occupied.shape)
 
 
 def _with_slice(rows: Tensor, slice_: Tensor) -> Tensor:
