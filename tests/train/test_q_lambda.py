@@ -74,8 +74,8 @@ def test_the_best_returns_by_enumeration_are_a_fixed_point_of_the_targets(seed, 
 
 def test_it_is_blind_to_the_order_of_users():
     env = slice_env.parallel_env("association", TOWN)
-    network = HandoverNetwork(env.core, env.observation_layout, 16)
     torch.manual_seed(0)
+    network = HandoverNetwork(env.core, env.observation_layout, 16)
     torch.nn.init.normal_(network.value.weight)
     order, trackers = np.random.default_rng(0).permutation(50), [network.tracker(1) for _ in "ab"]
     observations = env.reset(seed=0)[0]
