@@ -29,6 +29,7 @@ from slice_env.settings import Fraction, NonNegative, Positive, PositiveCount
 from slice_env.task import Task
 from slice_env.train.fixed_opponents import FixedOpponents
 from slice_env.train.learner import Learner, Log, log_of
+from slice_env.train.muon import ADAM_BETAS
 from slice_env.train.networks import NetworkSettings
 from slice_env.train.objective import REWARD, TrainingReward
 from slice_env.train.rollout import Rollout, gae
@@ -98,7 +99,7 @@ class PpoLearner(Learner):
         self.objective = TrainingReward(self.envs.core, settings.objective, settings.cost_limit)
         self.auxiliary = nn.ModuleDict({"critic": self.critic, "objective": self.objective})
         parameters = [*self.network.parameters(), *self.critic.parameters()]
-        self.optimizer = torch.optim.Adam(parameters, betas=(0.9, 0.99), fused=True)
+        self.optimizer = torch.optim.Adam(parameters, betas=ADAM_BETAS, fused=True)
 
     def learn(self, seed: int) -> Iterator[Log]:
         """Collect rollouts of `n_steps` from one batch of episodes, and update after each."""
