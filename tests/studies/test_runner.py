@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,3 +72,11 @@ def test_an_unknown_study_is_refused(study):
     code, _, message = study("scap")
     assert code == 2
     assert "Did you mean scpa?" in message
+
+
+def test_a_real_study_runs_from_its_samples_to_its_figure(command):
+    result = command("study", "radio", "--quick", "--workers", 1, "--out", "study", "--json")
+    verdicts = [claim["verdict"] for claim in json.loads(result.out)]
+    assert (result.code, verdicts) == (0, ["reproduced"] * 5)
+    assert len(Path("study/radio-percentiles.csv").read_text().splitlines()) == 1 + 6 * 99
+    assert np.asarray(Image.open("study/radio.png")).std() > 0
