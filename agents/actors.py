@@ -11,10 +11,7 @@ from slice_env.agents.critic import Critic, MlpCritic
 from slice_env.agents.layers import FlatEncoder, zero_initialised
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.envs.actions import choices_of
-from slice_env.envs.core import Core
-from slice_env.envs.forms import Form
 from slice_env.envs.observation import ObservationLayout
-from slice_env.game import loaded
 
 __all__ = ["Actor"]
 
@@ -72,44 +69,3 @@ class MlpActor(Actor):
 
     def forward(self, observation: Tensor) -> Tensor:
         return self.head(self.body(observation))
-
-
-def built_from(core: Core, form: Form) -> Any:
-    """What a network is told about its seat: the core, or in another form than the full, that."""
-    return core if form.is_full else form
-
-
-class Actors(nn.Module):
-    """The game's actor, with parameters that all agents share, or with `separate_actors`."""
-
-    def __init__(
-        self,
-        core: Core | Form,
-        layout: ObservationLayout,
-        hidden_size: int,
-        separate_actors: bool,
-        lean: bool = False,
-    ) -> None:
-        super().__init__()
-        actor_class = loaded(core.actor if isinstance(core, Form) else core.task.game.actor)
-        actor_class = (lean and vars(actor_class).get("lean_class")) or actor_class
-        count = len(core.agents) if separate_actors else 1
-        self.each: Any = nn.ModuleList(actor_class(core, layout, hidden_size) for _ in range(count))
-
-    @property
-    def first(self) -> Actor:
-        """For the methods that use no parameters."""
-        return self.each[0]
-
-    def forward(self, observation: Tensor, agent: Tensor) -> Tensor:
-        """The outputs for a batch of observations, each of the agent with that index."""
-        if len(self.each) == 1:
-            return self.each[0](observation)
-        parts = [self.each[own](observation[agent == own]) for own in agent.unique().tolist()]
-        return torch.cat(parts)[agent.argsort(stable=True).argsort()]
-
-    def act(self, observation: Tensor, agent: int) -> Tensor:
-        """The deterministic action: the mode of the distribution."""
-        output = self(observation, torch.full((len(observation),), agent))
-        mode = self.first.distribution(output, 1.0).mode.nan_to_num(1)  # NaN is a Bernoulli's tie
-        return self.first.action(mode, observation)

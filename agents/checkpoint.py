@@ -10,19 +10,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, Field
 
+from slice_env._io.storage import read_stored
+from slice_env._io.writing import discard, write_atomically
 from slice_env.agents.availability import require_learning
 from slice_env.aliases import LearnerSettings, standard_tensor_name, with_standard_keys
+from slice_env.envs import FULL
 from slice_env.errors import InputError
-from slice_env.game import FULL
 from slice_env.settings import Count, NonNegative, Settings
-from slice_env.storage import read_stored
-from slice_env.writing import discard, write_atomically
 
 if TYPE_CHECKING:
     from torch import Tensor
-
-    from slice_env.agents.policy import LearnedPolicy
-    from slice_env.envs.parallel import ParallelSlicesEnv
 
 FORMAT_VERSION = 2
 CHECKPOINT_FILE = "checkpoint.json"
@@ -111,17 +108,3 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
     """Format 1 had no plug-ins, and other names for the settings and for some tensors."""
     tables = [key for key in ("settings", "network_settings") if isinstance(content.get(key), dict)]
     return content | {key: with_standard_keys(content[key]) for key in tables}
-
-
-class RunFolder:
-    """The factory of the policy that was trained into `folder`."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._checkpoint, self._tensors = load_checkpoint(folder)
-        self.form = self._checkpoint.form
-
-    def __call__(self, env: "ParallelSlicesEnv", agent: str) -> "LearnedPolicy":
-        from slice_env.agents.policy import LearnedPolicy
-
-        return LearnedPolicy(env, agent, self._checkpoint, self._tensors, self._folder)

@@ -1,6 +1,5 @@
 """A trained network as a policy."""
 
-import pkgutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,31 +9,15 @@ from typing import Any
 import numpy as np
 import torch
 
-from slice_env.agents.actors import built_from
+from slice_env._jit.arrays import Float32Array
 from slice_env.agents.checkpoint import Checkpoint
+from slice_env.agents.networks import build_network, built_from
 from slice_env.agents.recurrent import Stateful
-from slice_env.arrays import Float32Array
 from slice_env.envs.core import Core
-from slice_env.envs.observation import ObservationLayout
-from slice_env.envs.parallel import ParallelSlicesEnv
+from slice_env.envs.policy import PolicyEnv
 from slice_env.errors import InputError
-from slice_env.registry import GAMES
 
 Tensors = dict[str, torch.Tensor]
-
-NETWORKS = {
-    "bidding": "slice_env.agents.bidding:BiddingNetwork",
-    "actors": "slice_env.agents.actors:Actors",
-    "mlp": "slice_env.agents.mlp:Mlp",
-    "recurrent": "slice_env.agents.recurrent:Recurrent",
-    "response": "slice_env.agents.response:ResponseNetwork",
-    "handover": "slice_env.agents.handover:HandoverNetwork",
-}
-"""Each is made from a core, a layout and its settings, and has `act(observations, agent)`."""
-
-
-def build_network(name: str, core: Any, layout: ObservationLayout, settings: dict[str, Any]) -> Any:
-    return pkgutil.resolve_name(NETWORKS[name])(core, layout, **settings)
 
 
 @contextmanager
@@ -95,7 +78,7 @@ class LearnedPolicy:
 
     def __init__(
         self,
-        env: ParallelSlicesEnv,
+        env: PolicyEnv,
         agent: str,
         checkpoint: Checkpoint,
         tensors: Tensors,
@@ -131,7 +114,7 @@ class LearnedPolicy:
 def _check_task(core: Core, checkpoint: Checkpoint, folder: Path) -> None:
     shipped = core.task.game.pretrained
     if checkpoint.game != core.game and not (shipped and folder == Path(shipped)):
-        named = checkpoint.game if checkpoint.game in GAMES else "with that game's module:name"
+        named = "with that game's module:name" if "core" in checkpoint.task else checkpoint.game
         raise InputError(
             f"The policy in {folder} was trained on {checkpoint.game}, but the game is "
             f"{core.game}. Add --game {named}."

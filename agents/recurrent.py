@@ -10,6 +10,7 @@ from slice_env.agents.pooling import Cells
 from slice_env.envs.observation import ObservationLayout
 
 MemoryPer = Literal["cell", "row"]
+MAX_MEMORY_SIZE = 1024
 
 
 class Memory(nn.Module):
@@ -105,31 +106,15 @@ class Stateful(nn.Module):
 
 
 class Recurrent(Stateful):
-    """The network called `inner`, on observations that a `Memory` extends."""
+    """The network `inner`, on observations that a `Memory` extends."""
 
-    def __init__(
-        self,
-        core: Any,
-        layout: ObservationLayout,
-        inner: str,
-        memory_size: int,
-        memory_per: MemoryPer,
-        **settings: Any,
-    ) -> None:
-        from slice_env.agents.policy import build_network
-
+    def __init__(self, memory: Memory, inner: Any) -> None:
         super().__init__()
-        if not 0 < memory_size <= MAX_MEMORY_SIZE or inner not in ("actors", "bidding"):
-            raise ValueError(f"there is no recurrent {inner!r} with a memory of {memory_size}")
-        self.memory = Memory(layout, memory_size, memory_per)
-        self.inner = build_network(inner, core, self.memory.layout, settings)
+        self.memory, self.inner = memory, inner
 
     def step(self, observation: Tensor, state: Tensor | None, agent: int) -> tuple[Tensor, Tensor]:
         extended, following = self.memory(observation, state)
         return self.inner.act(extended, agent), following
-
-
-MAX_MEMORY_SIZE = 1024
 
 
 def split_network(network: Any) -> tuple[Memory | None, Any]:

@@ -10,26 +10,26 @@ from typing import Any, Unpack
 import numpy as np
 from pydantic import Field
 
-from slice_env.arrays import FloatArray
+from slice_env._io.locking import claim_folder
+from slice_env._io.progress import Progress, silent
+from slice_env._io.stopping import keeping
+from slice_env._io.storage import provenance, write_stored
+from slice_env._io.writing import discard, write_atomically
+from slice_env._jit.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
-from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
-from slice_env.envs.policy import PolicyLike, Source, find_policy
 from slice_env.errors import InputError
 from slice_env.eval.match import Match
 from slice_env.eval.runs import runs_of
 from slice_env.eval.schedule import Job, Schedule
 from slice_env.eval.statistics import Interval, interquartile_interval
-from slice_env.locking import claim_folder
-from slice_env.progress import Progress, silent
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import Settings
-from slice_env.stopping import keeping
-from slice_env.storage import provenance, write_stored
 from slice_env.task import Choices, GameLike, Task
+from slice_env.views.parallel import ParallelSlicesEnv, parallel_env
+from slice_env.views.sources import PolicyLike, Source, find_policy
 from slice_env.workers import Workers
-from slice_env.writing import discard, write_atomically
 
 __all__ = ["Comparison", "Method", "compare"]
 

@@ -15,8 +15,8 @@ from minari.dataset.minari_dataset import DATASET_ID_RE
 from minari.dataset.minari_storage import METADATA_FILE_NAME, MinariStorage
 from minari.storage import get_dataset_path
 
+from slice_env._io.locking import claim_folder
 from slice_env.errors import InputError
-from slice_env.locking import claim_folder
 
 _DATA = "data"
 

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import typer
 
-from slice_env.arrays import FloatArray
-from slice_env.envs.lineup import Lineup
+from slice_env._jit.arrays import FloatArray
 from slice_env.envs.make import make_core
 from slice_env.envs.packets import PacketsCore
 from slice_env.envs.packets.fixed_split import FixedSplit
-from slice_env.envs.parallel import ParallelSlicesEnv
 from slice_env.games.packets.knapsack import best_split
 from slice_env.scenario import Scenario, load_scenario
 from slice_env.task import Task
+from slice_env.views.lineup import Lineup
+from slice_env.views.parallel import ParallelSlicesEnv
 
 FIRST_SEED = 2**64
 """As in `train`, so that tuning never meets an episode that is scored."""

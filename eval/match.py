@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.envs.core import Core, DelayHistogram, Ratio
-from slice_env.envs.lineup import Lineup, is_built_in
 from slice_env.envs.make import make_core
-from slice_env.envs.parallel import ParallelSlicesEnv
-from slice_env.envs.policy import Policy, PolicyLike, Source, find_policy
+from slice_env.envs.policy import Policy
+from slice_env.views.lineup import Lineup, is_built_in
+from slice_env.views.parallel import ParallelSlicesEnv
+from slice_env.views.sources import PolicyLike, Source, find_policy
 
 _RATES_KEPT = 20_000  # per slice and episode
 # A batch is kept short, so that workers can share the episodes and progress can be shown.

@@ -13,21 +13,21 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from slice_env._io.progress import Progress, silent
+from slice_env._io.storage import provenance
 from slice_env.checks import episode_seeds, integer
+from slice_env.envs import FULL
 from slice_env.envs.forms import Form
-from slice_env.envs.lineup import Seat
-from slice_env.envs.policy import PolicyLike, find_policy, policy_name
-from slice_env.envs.single import SingleSliceEnv
-from slice_env.envs.view import new_action_space
 from slice_env.errors import InputError
-from slice_env.game import FULL
-from slice_env.progress import Progress, silent
-from slice_env.references import is_reference
+from slice_env.plugins.references import is_reference
 from slice_env.registry import DEFAULT_GAME, GAMES
 from slice_env.scenario.loading import ScenarioLike
-from slice_env.storage import provenance
 from slice_env.suite import SUITE
 from slice_env.task import Choices, GameLike, Task
+from slice_env.views.lineup import Seat
+from slice_env.views.single import SingleSliceEnv
+from slice_env.views.sources import PolicyLike, find_policy, policy_name
+from slice_env.views.view import new_action_space
 
 if TYPE_CHECKING:
     from minari import MinariDataset

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
+from slice_env._io.storage import read_stored, write_stored
 from slice_env.eval.delays import DelayDistribution
 from slice_env.eval.statistics import Interval
 from slice_env.settings import Settings
-from slice_env.storage import read_stored, write_stored
 
 FORMAT_VERSION = 2
 RESULTS_FILE = "results.json"

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from slice_env.agents.checkpoint import CHECKPOINT_FILE
-from slice_env.envs.policy import PolicyLike, is_one_policy, policy_name
 from slice_env.errors import InputError
 from slice_env.game import Game
+from slice_env.views.sources import PolicyLike, is_one_policy, policy_name
 
 
 def runs_of(name: str, method: Any, game: Game) -> list[PolicyLike]:

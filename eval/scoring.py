@@ -10,27 +10,27 @@ from typing import Unpack
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._io.locking import claim_folder
+from slice_env._io.progress import Progress, silent
+from slice_env._io.stopping import keeping
+from slice_env._io.storage import provenance
+from slice_env._io.writing import discard
+from slice_env._jit.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
-from slice_env.envs.parallel import parallel_env
-from slice_env.envs.policy import PolicyLike, policy_name
 from slice_env.eval.delays import delay_distributions
 from slice_env.eval.match import Episode, Match, matches_for
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
 from slice_env.eval.runs import named_policies
 from slice_env.eval.schedule import Job, Schedule
 from slice_env.eval.statistics import Interval, bootstrap
-from slice_env.locking import claim_folder
-from slice_env.progress import Progress, silent
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
-from slice_env.stopping import keeping
-from slice_env.storage import provenance
 from slice_env.task import Choices, GameLike, Task
+from slice_env.views.parallel import parallel_env
+from slice_env.views.sources import PolicyLike, policy_name
 from slice_env.workers import Workers
 from slice_env.world.traffic import OverflowWarning
-from slice_env.writing import discard
 
 REPORT_FILE = "report.html"
 _MAX_BLOCKS, _MAX_RATES_IN_HASTE = 200, 1_000_000

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.settings import Settings
 
 _RESAMPLES = 4000

@@ -6,18 +6,18 @@ from typing import Unpack
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
-from slice_env.baselines.rules.base import Constant, TunedRule, make_rule
+from slice_env._io.progress import Progress, silent
+from slice_env._io.storage import provenance
+from slice_env._jit.arrays import FloatArray
+from slice_env.baselines.rule import Constant, TunedRule, make_rule
 from slice_env.checks import integer
-from slice_env.envs.lineup import Lineup
+from slice_env.envs import FULL
 from slice_env.envs.make import make_core
-from slice_env.envs.parallel import ParallelSlicesEnv
-from slice_env.game import FULL
-from slice_env.progress import Progress, silent
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
-from slice_env.storage import provenance
 from slice_env.task import Choices, GameLike, Task
+from slice_env.views.lineup import Lineup
+from slice_env.views.parallel import ParallelSlicesEnv
 
 __all__ = ["tune"]
 

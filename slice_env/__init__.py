@@ -6,30 +6,32 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 import pettingzoo
 
+from slice_env._io.version import __version__ as __version__
+from slice_env._moved import forward_released_paths
 from slice_env.errors import InputError
 from slice_env.game import Game, Metric
 from slice_env.registry import GAMES
-from slice_env.suite import TASKS
+from slice_env.suite import SUITE
 
 if TYPE_CHECKING:
-    from slice_env.envs.aec import aec_env
     from slice_env.envs.core import Core
     from slice_env.envs.forms import Form
     from slice_env.envs.observation import ObservationLayout
-    from slice_env.envs.parallel import parallel_env
-    from slice_env.envs.policy import Policy, load_policy
-    from slice_env.envs.single import gymnasium_env
-    from slice_env.envs.single_vector import gymnasium_vector_env
+    from slice_env.envs.policy import Policy
     from slice_env.envs.step import Step
-    from slice_env.envs.vector import vector_env
     from slice_env.eval.results import Results
     from slice_env.eval.scoring import evaluate
     from slice_env.scenario import Scenario, load_scenario
     from slice_env.settings import Settings
-    from slice_env.task import Task
+    from slice_env.task import TASKS, Task
+    from slice_env.views.aec import aec_env
+    from slice_env.views.load_policy import load_policy
+    from slice_env.views.parallel import parallel_env
+    from slice_env.views.single import gymnasium_env
+    from slice_env.views.single_vector import gymnasium_vector_env
+    from slice_env.views.vector import vector_env
     from slice_env.world.plugins import Links
 
-__version__ = "0.1.0"
 __all__ = [
     "TASKS",
     "Core",
@@ -66,15 +68,16 @@ _LAZY = {
     "Scenario": "scenario",
     "Settings": "settings",
     "Step": "envs.step",
+    "TASKS": "task",
     "Task": "task",
-    "aec_env": "envs.aec",
+    "aec_env": "views.aec",
     "evaluate": "eval.scoring",
-    "gymnasium_env": "envs.single",
-    "gymnasium_vector_env": "envs.single_vector",
-    "load_policy": "envs.policy",
+    "gymnasium_env": "views.single",
+    "gymnasium_vector_env": "views.single_vector",
+    "load_policy": "views.load_policy",
     "load_scenario": "scenario",
-    "parallel_env": "envs.parallel",
-    "vector_env": "envs.vector",
+    "parallel_env": "views.parallel",
+    "vector_env": "views.vector",
 }
 
 
@@ -97,7 +100,7 @@ _ENTRY_POINTS = {
 _GYMNASIUM: dict[str, dict[str, Any]] = {
     "v0": {},
     "v1": {
-        "vector_entry_point": "slice_env.envs.single_vector:gymnasium_vector_env",
+        "vector_entry_point": "slice_env.views.single_vector:gymnasium_vector_env",
         "order_enforce": False,
         "disable_env_checker": True,
     },
@@ -106,15 +109,16 @@ _GYMNASIUM: dict[str, dict[str, Any]] = {
 
 def _register(name: str, game: str, version: str) -> None:
     name, arguments = f"slice_env/{name}", {"game": game}
-    single, parallel, aec = (f"slice_env.envs.{entry}" for entry in _ENTRY_POINTS[version])
+    single, parallel, aec = (f"slice_env.views.{entry}" for entry in _ENTRY_POINTS[version])
     gymnasium.register(name, single, kwargs=arguments, **_GYMNASIUM[version])
     if hasattr(pettingzoo, "register"):  # PettingZoo 1.26 has no registry.
         pettingzoo.register("parallel", name, parallel, kwargs=arguments)
         pettingzoo.register("aec", name, aec, kwargs=arguments)
 
 
+forward_released_paths()
 for _game in GAMES:
     for _version in _ENTRY_POINTS:
         _register(f"{_game}-{_version}", _game, _version)
-for _task in TASKS:  # A task's id carries a version of its own. All play today's worlds.
+for _task in SUITE:  # A task's id carries a version of its own. All play today's worlds.
     _register(_task, _task, "v1")

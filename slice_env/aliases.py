@@ -1,4 +1,4 @@
-"""The released names that now have a standard one. Every such alias is listed here."""
+"""The released keys and attributes that now have a standard name. `_moved` has import paths."""
 
 from collections.abc import Mapping
 from functools import wraps

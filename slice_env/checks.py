@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.errors import InputError
 
 Shape = tuple[int | None, ...]

@@ -1,12 +1,15 @@
 """`Game`: all that the views, learners, scoring and commands need to know about a game."""
 
 import os
-import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from slice_env.envs import FULL
+from slice_env.envs.metrics import SHARED_METRICS, Metric
 from slice_env.errors import InputError
+from slice_env.plugins.references import loaded
 
 if TYPE_CHECKING:
     from slice_env.envs.core import Core
@@ -18,41 +21,6 @@ if TYPE_CHECKING:
 __all__ = ["Game", "Metric", "Objective"]
 
 Defaults = Mapping[str, Mapping[str, Any]]
-FULL = "full"
-"""The form in which a seat has the core's own spaces. Every game has it."""
-
-
-@dataclass(frozen=True)
-class Metric:
-    """How scores show one of a game's metrics."""
-
-    meaning: str = ""
-    """A sentence for the report."""
-    unit: str = ""
-    percentage: bool = False
-    limit: float | None = None
-    """For a percentage that should stay at or below this value."""
-    traded_against: str | None = None
-    """The percentage that improving this one raises. The report plots one against the other."""
-    label: str = ""
-    """Its heading. By default, its name with spaces."""
-
-
-SHARED_METRICS = {
-    "return": Metric("A slice's reward summed over an episode. Higher is better."),
-    "regret": Metric(
-        "What a slice would gain at a step by its best response to the others. It is 0 at an "
-        "equilibrium."
-    ),
-    "final_regret": Metric("The regret at an episode's last step."),
-    "exploitability": Metric(
-        "What a trained responder gained over an episode by deviating alone.", unit="lower bound"
-    ),
-    "gain_over_static": Metric(
-        "The extra capacity that static slicing would need to do as well.", percentage=True
-    ),
-}
-"""Those that every game has."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +58,8 @@ class Benchmark:
     higher_is_better: bool = False
     test_settings: Mapping[str, Any] | None = None
     """The table `[games.<name>]` of the test, where that draws from other ranges than training."""
+    lends_rule: "Callable[[Scenario], bool] | None" = None
+    """Which other scenarios take its rule's constants, if the game has none of its own."""
 
 
 @dataclass(frozen=True)
@@ -121,17 +91,20 @@ class Game:
     """Each is one of the core's `episode_metrics`, or else an info, averaged over the steps."""
     solvers: Mapping[str, Any] = field(default_factory=dict)
     """For `slice-env solve`, by a file's key `game`: a module with `Case` and `METHODS`."""
-    actor: type | str = "slice_env.agents.actors:MlpActor"
+    actor: type | str = "mlp"
+    """PPO's network in the full form. It may also be a key of `agents.networks.ACTORS`."""
     algorithm: str = "ppo"
     """The default learner, for the default reward and the full form."""
     learners: Mapping[str, type | str] = field(default_factory=dict)
-    """The learners that suit this game alone, by their `--algorithm`."""
+    """Its own learners by `--algorithm`. Each may be a key of `train.model_based.LEARNERS`."""
     learner_defaults: "Defaults | Callable[[Scenario], Defaults]" = field(default_factory=dict)
     """Settings by algorithm, or a function from the scenario to them. `mappo` takes `ppo`'s."""
     objectives: Mapping[str, Objective] = field(default_factory=dict)
     """The values that PPO's setting `objective` can take, besides `"reward"`."""
     pretrained: str | os.PathLike[str] | None = None
     """The run folder of the policy `pretrained`."""
+    tuned_rule: Path | None = None
+    """The file with the constants of a built-in `rule`."""
     benchmark: Benchmark | None = None
     """Set in the tasks of the suite."""
 
@@ -179,8 +152,10 @@ class Game:
         return core
 
     def load_baselines(self) -> "dict[str, Factory]":
+        from slice_env.envs.baseline import Random
+
         baselines = dict(loaded(self.baselines))
-        baselines.setdefault("random", loaded("slice_env.baselines.common:Random"))
+        baselines.setdefault("random", Random)
         return baselines
 
     def defaults_for(self, algorithm: str, scenario: "Scenario") -> dict[str, Any]:
@@ -201,8 +176,3 @@ def _check_defaults(defaults: Defaults) -> None:
 def metric_of(name: str, game: Game | None = None) -> Metric:
     """How to show a metric. A game may describe a shared one in its own words."""
     return {**SHARED_METRICS, **(game.metrics if game else {})}.get(name, Metric())
-
-
-def loaded(part: Any) -> Any:
-    """A part of a `Game`, imported if it was given by name."""
-    return pkgutil.resolve_name(part) if isinstance(part, str) else part

@@ -1,18 +1,22 @@
 """`Task`: a game, a scenario and a researcher's choices, as one value."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from numpy.typing import ArrayLike
 
+from slice_env.envs import FULL
 from slice_env.errors import InputError
-from slice_env.game import FULL, Game
-from slice_env.references import is_reference, name_of, resolve
+from slice_env.game import Game
+from slice_env.plugins.references import is_reference, name_of, resolve
 from slice_env.registry import DEFAULT_GAME, GAMES, find_game
 from slice_env.scenario.loading import Scenario, ScenarioLike, load_scenario
 from slice_env.settings import suggest
+from slice_env.suite import SUITE
 
 if TYPE_CHECKING:
     from slice_env.envs.step import Step
@@ -110,6 +114,26 @@ class Task:
             return self
         return Task(self, self.scenario.replace(games={self.game.name: held_out}))
 
+    def with_scenario(self, scenario: ScenarioLike) -> "Task":
+        """The same as `Task(self, scenario)`."""
+        return Task(self, scenario)
+
+    def rule_file(self, game: str) -> Path | None:
+        """The shipped constants that the rule of the built-in `game` takes in this task.
+
+        They are those of the suite's task, or else the game's. A game that has none borrows those
+        of its first task with the same slices, or else of the first that lends them.
+        """
+        if path := find_game(self.suite_id or game).tuned_rule:
+            return path
+        tasks = [TASKS[name] for name, variant in SUITE.items() if variant.name == game]
+        lenders = [task.game for task in tasks if task.scenario.slices == self.scenario.slices]
+        for task in tasks:
+            lends = task.game.benchmark and task.game.benchmark.lends_rule
+            if lends and lends(self.scenario):
+                lenders.append(task.game)
+        return lenders[0].tuned_rule if lenders else None
+
     def describe(self) -> dict[str, str]:
         """The names of all that a built-in game's name and a scenario leave out.
 
@@ -162,6 +186,31 @@ class Task:
 
 
 GameLike = str | Game | Task
+
+
+class _Tasks(Mapping[str, Task]):
+    """It reads a task's scenario on first use."""
+
+    def __getitem__(self, name: str) -> Task:
+        return _suite_task(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(SUITE)
+
+    def __len__(self) -> int:
+        return len(SUITE)
+
+    def __repr__(self) -> str:
+        return f"TASKS({', '.join(self)})"
+
+
+@cache
+def _suite_task(name: str) -> Task:
+    return Task(SUITE[name])
+
+
+TASKS: Mapping[str, Task] = _Tasks()
+"""The tasks of the suite by id, as they are for training."""
 
 
 def reward_names(game: Game) -> list[str]:

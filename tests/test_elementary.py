@@ -1,6 +1,6 @@
 import numpy as np
 
-from slice_env.elementary import exp, log
+from slice_env._jit.elementary import exp, log
 
 
 def test_exp_matches_numpy_to_the_last_places():

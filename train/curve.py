@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from slice_env.writing import naming
+from slice_env._io.writing import naming
 
 _MAX_POINTS = 200  # for one budget
 

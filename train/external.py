@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field
 from torch import nn
 
+from slice_env._jit.arrays import FloatArray
 from slice_env.agents.mlp import Mlp, sizes_of
-from slice_env.arrays import FloatArray
 from slice_env.envs.core import Core
 from slice_env.envs.memory import require_memory
-from slice_env.envs.vector import VectorSlicesEnv
 from slice_env.settings import Fraction, Number, Positive, PositiveCount, Settings
 from slice_env.task import Task
 from slice_env.train.learner import Learner, Log, log_of
+from slice_env.views.vector import VectorSlicesEnv
 
 _STEPS_PER_UPDATE = 2048  # of single agents, unless an episode has more
 _BYTES_KEPT = 16  # per number observed: the libraries hold a few copies of a batch

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
-from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.envs.actions import ActionCheck
 from slice_env.envs.core import Core
-from slice_env.envs.lineup import Lineup, rivals_of
 from slice_env.envs.make import make_core
 from slice_env.envs.memory import require_memory
-from slice_env.envs.parallel import ParallelSlicesEnv
-from slice_env.envs.policy import PolicyLike, find_policy
 from slice_env.task import Task
+from slice_env.views.lineup import Lineup, rivals_of
+from slice_env.views.parallel import ParallelSlicesEnv
+from slice_env.views.sources import PolicyLike, find_policy
 
 _BYTES_PER_ENV, _BYTES_PER_NUMBER = 200_000, 64
 

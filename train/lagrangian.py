@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from slice_env.arrays import BoolArray, FloatArray
+from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.errors import InputError
 from slice_env.settings import Positive
 from slice_env.task import Task

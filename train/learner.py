@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 import torch
 
+from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.agents.policy import Tensors, with_prefix
-from slice_env.arrays import BoolArray, FloatArray
+from slice_env.envs import FULL
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
-from slice_env.game import FULL
 from slice_env.settings import Settings
 from slice_env.task import Task
 

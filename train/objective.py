@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from slice_env.arrays import BoolArray, FloatArray
+from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
 from slice_env.game import Objective

@@ -16,15 +16,13 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from slice_env.agents.actors import built_from
+from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.agents.critic import Critic, RowCritic
-from slice_env.agents.policy import build_network
+from slice_env.agents.networks import build_network, built_from
 from slice_env.agents.recurrent import fit_all, split_network
-from slice_env.arrays import BoolArray, FloatArray
+from slice_env.envs import FULL
 from slice_env.envs.core import Core
-from slice_env.envs.vector import vector_env
 from slice_env.errors import InputError
-from slice_env.game import FULL
 from slice_env.settings import Fraction, NonNegative, Positive, PositiveCount
 from slice_env.task import Task
 from slice_env.train.fixed_opponents import FixedOpponents
@@ -33,6 +31,7 @@ from slice_env.train.muon import ADAM_BETAS
 from slice_env.train.networks import NetworkSettings
 from slice_env.train.objective import REWARD, TrainingReward
 from slice_env.train.rollout import Rollout, gae
+from slice_env.views.vector import vector_env
 
 
 class PpoSettings(NetworkSettings):

@@ -13,10 +13,10 @@ import numpy as np
 import torch
 from gymnasium.spaces import Box, MultiDiscrete
 
-from slice_env.arrays import FloatArray
-from slice_env.envs.vector import vector_env
+from slice_env._jit.arrays import FloatArray
 from slice_env.task import Task
 from slice_env.train.external import ExternalLearner, ExternalSettings
+from slice_env.views.vector import vector_env
 from slice_env.workers.cluster import require_ray
 
 

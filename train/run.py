@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from slice_env._io.locking import claim_folder
+from slice_env._io.progress import Progress, silent
 from slice_env.agents.availability import require_learning
 from slice_env.agents.checkpoint import CHECKPOINT_FILE, Checkpoint, save_checkpoint
-from slice_env.locking import claim_folder
-from slice_env.progress import Progress, silent
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.task import Choices, GameLike
 from slice_env.train.budget import Budget

@@ -6,14 +6,14 @@ from typing import Any, Unpack
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from slice_env.arrays import BoolArray, Float32Array
+from slice_env._jit.arrays import BoolArray, Float32Array
 from slice_env.checks import integer
-from slice_env.envs.vector import vector_env
-from slice_env.envs.view import new_action_space, widen
 from slice_env.errors import InputError
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.task import Choices, GameLike
+from slice_env.views.vector import vector_env
+from slice_env.views.view import new_action_space, widen
 
 __all__ = ["SelfPlayVecEnv"]
 

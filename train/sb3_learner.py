@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.errors import InputError
 from slice_env.task import Task
 from slice_env.train.external import ExternalLearner, ExternalSettings

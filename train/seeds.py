@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from slice_env._io.locking import claim_folder, claimed_by_caller
+from slice_env._io.progress import Progress, silent
 from slice_env.agents.checkpoint import CHECKPOINT_FILE, Checkpoint
 from slice_env.checks import integer
 from slice_env.errors import InputError
-from slice_env.locking import claim_folder, claimed_by_caller
-from slice_env.progress import Progress, silent
 from slice_env.train.budget import Budget
 from slice_env.train.run import train
 from slice_env.workers import Workers

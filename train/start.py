@@ -13,21 +13,23 @@ from typing import Any
 import numpy as np
 import torch
 
+from slice_env._io.storage import provenance
 from slice_env.agents.checkpoint import Checkpoint, load_checkpoint
 from slice_env.agents.policy import Tensors, check_shapes, misfit
 from slice_env.aliases import with_standard_keys
 from slice_env.checks import integer
+from slice_env.envs import FULL
 from slice_env.envs.make import make_core
-from slice_env.envs.policy import needs_import
 from slice_env.errors import InputError
-from slice_env.game import FULL, loaded
+from slice_env.plugins.references import loaded
 from slice_env.registry import DEFAULT_GAME, GAMES
 from slice_env.scenario.loading import Scenario, ScenarioLike, as_in_format_1
 from slice_env.settings import Settings, suggest
-from slice_env.storage import provenance
 from slice_env.suite import SUITE
 from slice_env.task import Choices, GameLike, Task, reward_names
+from slice_env.train import model_based
 from slice_env.train.learner import Learner
+from slice_env.views.sources import needs_import
 
 LEARNERS = {
     "ppo": "slice_env.train.ppo:PpoLearner",
@@ -60,7 +62,7 @@ def episode_seed(seed: int, episode: int) -> int:
 def begin(request: Request) -> tuple[Learner, Checkpoint]:
     game = DEFAULT_GAME if request.game is None else request.game
     task = Task(game, request.scenario, **request.choices)
-    algorithm = request.algorithm
+    algorithm = _short_name(request.algorithm, task)
     if algorithm is None:
         is_usual = (task.reward, task.form) == (task.game.reward, FULL)
         algorithm = task.game.algorithm if is_usual else "ppo"
@@ -85,7 +87,7 @@ def begin(request: Request) -> tuple[Learner, Checkpoint]:
 def resume(folder: Path, request: Request) -> tuple[Learner, Checkpoint]:
     checkpoint, tensors = load_checkpoint(folder)
     algorithm, task = checkpoint.algorithm, _resumed_task(folder, checkpoint, request)
-    _require_same(folder, "algorithm", algorithm, request.algorithm)
+    _require_same(folder, "algorithm", algorithm, _short_name(request.algorithm, task))
     _require_same(folder, "seed", checkpoint.seed, request.seed)
     # A setting that is newer than the run keeps the learner's own default, and not the game's.
     parse = _learner_class(algorithm, task).settings_class.parse
@@ -129,7 +131,16 @@ def _learner_class(algorithm: str, task: Task) -> type[Learner]:
             f"There is no algorithm {algorithm!r} for {task.game.name}. "
             + suggest(str(algorithm), learners)
         )
-    return loaded(learners[algorithm])
+    learner = learners[algorithm]
+    return loaded(
+        model_based.LEARNERS.get(learner, learner) if isinstance(learner, str) else learner
+    )
+
+
+def _short_name(algorithm: str | None, task: Task) -> str | None:
+    """A model-based learner may be asked for by its full name. Runs store the game's for it."""
+    short = {full: name for name, full in task.game.learners.items() if isinstance(full, str)}
+    return algorithm and short.get(algorithm, algorithm)
 
 
 def _settings(algorithm: str, task: Task, changes: Mapping[str, Any]) -> Settings:

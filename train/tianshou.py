@@ -10,14 +10,14 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import BoolArray, Float32Array, FloatArray
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray
 from slice_env.checks import integer
-from slice_env.envs.vector import vector_env
-from slice_env.envs.view import new_action_space
 from slice_env.errors import InputError
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.task import Choices, GameLike
+from slice_env.views.vector import vector_env
+from slice_env.views.view import new_action_space
 
 __all__ = ["MultiAgentVectorEnv"]
 

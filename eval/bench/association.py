@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.eval.bench.timing import Row, median_seconds
 from slice_env.games.association import Gllg, Network, centralized, greedy
 from slice_env.scenario import Scenario

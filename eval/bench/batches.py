@@ -6,10 +6,10 @@ from typing import Any
 
 import gymnasium
 
-from slice_env.envs.parallel import parallel_env
-from slice_env.envs.vector import vector_env
 from slice_env.eval.bench.timing import Row, median_seconds
 from slice_env.eval.match import matches_for
+from slice_env.views.parallel import parallel_env
+from slice_env.views.vector import vector_env
 
 _COPIES = 64
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from slice_env._jit.highs import scipy_solve
 from slice_env.envs.market.plans import forget_plans
-from slice_env.envs.parallel import parallel_env
 from slice_env.eval.bench.timing import Row, median_seconds
 from slice_env.eval.match import Match
 from slice_env.games.market import services
 from slice_env.games.market.channel import faded_rate
 from slice_env.games.market.slot import Slot, solve_slot
-from slice_env.highs import scipy_solve
+from slice_env.views.parallel import parallel_env
 
 
 def highs(slot: Slot, **options: Any) -> Callable[[], Any]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.scenario.radio import RadioSettings
 from slice_env.world.layout import Layout
 from slice_env.world.link import CQI_EFFICIENCY, CQI_THRESHOLDS_DB

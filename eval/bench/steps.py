@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
-from slice_env.envs.parallel import parallel_env
-from slice_env.envs.policy import load_policy
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import FloatArray
 from slice_env.envs.step import Step
 from slice_env.envs.threads import ThreadPool
-from slice_env.envs.vector import vector_env
 from slice_env.eval.bench.references import reference_frame
 from slice_env.eval.bench.timing import Row, median_seconds
 from slice_env.scenario import Scenario, load_scenario
 from slice_env.task import Task
-from slice_env.text import pluralised
+from slice_env.views.load_policy import load_policy
+from slice_env.views.parallel import parallel_env
+from slice_env.views.vector import vector_env
 from slice_env.world.world import World
 
 _FRAME = "one radio frame in float64 NumPy"

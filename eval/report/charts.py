@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.eval.report.tradeoff import Tradeoff, tradeoff_figure
 from slice_env.eval.results import Results
 from slice_env.render.cell_map import CellMap

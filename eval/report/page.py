@@ -8,6 +8,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from slice_env._io.text import pluralised
+from slice_env._io.writing import write_atomically
 from slice_env.envs.core import Core
 from slice_env.eval.match import Match
 from slice_env.eval.report import charts
@@ -19,8 +21,6 @@ from slice_env.game import metric_of
 from slice_env.render import labels, style
 from slice_env.render.cell_map import describe_map
 from slice_env.render.scene import Scene
-from slice_env.text import pluralised
-from slice_env.writing import write_atomically
 
 
 def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.eval.match import Match
 from slice_env.render.cell_map import MAX_USERS, describe_map, marker_size, sampled
 from slice_env.render.ground import Ground

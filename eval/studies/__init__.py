@@ -1,3 +1,3 @@
-"""Reproductions of published results. Each study is a module with `run(context) -> Findings`."""
+"""Reproductions of published results. Each folder has `study.run(context) -> Findings`."""
 
 STUDIES = ("radio", "association", "pools", "scpa", "nes", "congestion", "market")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.eval.statistics import Interval, estimate
 from slice_env.eval.studies.curves import Curves
 from slice_env.eval.studies.sweeps import Sweep

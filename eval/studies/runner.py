@@ -10,17 +10,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from slice_env._io.locking import claim_folder
+from slice_env._io.progress import Progress, silent
+from slice_env._io.stopping import keeping
+from slice_env._io.storage import provenance
+from slice_env._io.writing import write_atomically
 from slice_env.errors import InputError
 from slice_env.eval.studies import STUDIES
 from slice_env.eval.studies.findings import Findings, StudyContext
-from slice_env.locking import claim_folder
-from slice_env.progress import Progress, silent
 from slice_env.render.style import plot_style
 from slice_env.settings import suggest
-from slice_env.stopping import keeping
-from slice_env.storage import provenance
 from slice_env.workers import Workers
-from slice_env.writing import write_atomically
 
 CLAIMS_FILE = "claims.json"
 FORMAT_VERSION = 2
@@ -49,7 +49,7 @@ def run_studies(
             report = partial(progress, study)
             report(0.0)
             context = StudyContext(quick, seed, partial(_map_with_progress, pool, report))
-            findings = importlib.import_module(f"{__package__}.{study}").run(context)
+            findings = importlib.import_module(f"{__package__}.{study}.study").run(context)
             claims += [
                 {"study": study, **asdict(claim), "holds": bool(claim.holds)}
                 | {"verdict": claim.verdict}

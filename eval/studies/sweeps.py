@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.eval.statistics import Interval, estimate, interval
 from slice_env.eval.studies.findings import Row
 

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import Any, Self
 
+from slice_env._io.storage import read_stored, write_stored
 from slice_env.eval.statistics import Interval
 from slice_env.settings import Settings
-from slice_env.storage import read_stored, write_stored
 
 FORMAT_VERSION = 1
 SUITE_FILE = "suite.json"

@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._io.locking import claim_folder
+from slice_env._io.progress import Progress, silent
+from slice_env._io.stopping import keeping
+from slice_env._io.storage import provenance
+from slice_env._io.writing import discard, write_atomically
+from slice_env._jit.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
-from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
-from slice_env.envs.policy import PolicyLike
 from slice_env.errors import InputError
 from slice_env.eval.match import Match, batches
 from slice_env.eval.runs import named_policies, runs_of
@@ -21,16 +24,14 @@ from slice_env.eval.scoring import REPORT_FILE
 from slice_env.eval.statistics import ratio_interval
 from slice_env.eval.suite.marl_eval import MARL_EVAL_FILE, marl_eval_data
 from slice_env.eval.suite.results import SUITE_FILE, MethodResult, Run, SuiteResults, TaskResult
-from slice_env.game import Benchmark, loaded
-from slice_env.locking import claim_folder
-from slice_env.progress import Progress, silent
+from slice_env.game import Benchmark
+from slice_env.plugins.references import loaded
 from slice_env.settings import suggest
-from slice_env.stopping import keeping
-from slice_env.storage import provenance
-from slice_env.suite import TASKS, TEST_SEED
-from slice_env.task import Task
+from slice_env.suite import TEST_SEED
+from slice_env.task import TASKS, Task
+from slice_env.views.parallel import ParallelSlicesEnv, parallel_env
+from slice_env.views.sources import PolicyLike
 from slice_env.workers import Workers
-from slice_env.writing import discard, write_atomically
 
 _BOUND_BATCH = 4
 Method = PolicyLike | Sequence[PolicyLike]

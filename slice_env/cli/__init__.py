@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-import slice_env
+from slice_env._io.stopping import on_exit
+from slice_env._io.version import __version__
 from slice_env.cli.bench import bench
 from slice_env.cli.compare import compare
 from slice_env.cli.demo import demo
@@ -25,7 +26,6 @@ from slice_env.cli.terminal import flush_output, print_error
 from slice_env.cli.train import train
 from slice_env.cli.tune import tune
 from slice_env.errors import InputError
-from slice_env.stopping import on_exit
 
 __all__ = ["main"]
 
@@ -46,7 +46,7 @@ app.command("list")(list_all)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"slice-env {slice_env.__version__}")
+        print(f"slice-env {__version__}")
         raise typer.Exit
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
+from slice_env._io.stopping import keeping
 from slice_env.cli import options
 from slice_env.cli.terminal import (
     print_error,
@@ -17,7 +18,6 @@ from slice_env.cli.terminal import (
 )
 from slice_env.errors import InputError
 from slice_env.eval.bench import PARTS
-from slice_env.stopping import keeping
 
 if TYPE_CHECKING:
     from slice_env.eval.bench.timing import Row

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from slice_env._io.text import pluralised
 from slice_env.cli import options
 from slice_env.cli.terminal import (
     print_error,
@@ -15,7 +16,6 @@ from slice_env.cli.terminal import (
     showing_finished,
 )
 from slice_env.registry import DEFAULT_GAME
-from slice_env.text import pluralised
 
 if TYPE_CHECKING:
     from slice_env.eval.comparison import Comparison

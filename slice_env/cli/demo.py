@@ -34,9 +34,9 @@ def demo(
     """Train a policy, score it beside the baselines, and write a report."""
     from slice_env.agents.availability import HOW_TO_ADD, can_learn
     from slice_env.envs.limits import check_recording
-    from slice_env.envs.policy import PolicyLike
     from slice_env.eval.scoring import evaluate
     from slice_env.train import train
+    from slice_env.views.sources import PolicyLike
 
     task = options.chosen_task(game, scenario, (cells, radio, operator))
     check_recording(task.scenario, episodes)
@@ -71,7 +71,7 @@ def demo(
 @contextmanager
 def _claimed(out: Path | None, overwrite: bool) -> Iterator[Path]:
     """`out`, or else the first folder runs/demo-N that neither exists nor is being claimed."""
-    from slice_env.locking import InUseError, claim_folder
+    from slice_env._io.locking import InUseError, claim_folder
 
     with ExitStack() as stack:
         if out is not None:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from slice_env._io.text import pluralised
 from slice_env.cli.terminal import print_error, print_json, print_text
-from slice_env.text import pluralised
 
 if TYPE_CHECKING:
     from slice_env.files.survey import Survey

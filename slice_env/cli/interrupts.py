@@ -3,7 +3,7 @@
 Usually a `KeyboardInterrupt` does that. It cannot be raised inside a kernel, and must not be raised
 inside the compiler or an import, which would swallow it or turn it into another error. So a thread
 watches for the signal. If the command has not ended soon after, the thread runs the handlers of
-`slice_env.stopping` and ends the process.
+`slice_env._io.stopping` and ends the process.
 """
 
 import _thread
@@ -19,7 +19,7 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any
 
-from slice_env import stopping
+from slice_env._io import stopping
 from slice_env.cli.terminal import print_error
 
 EXIT_CODE = 130

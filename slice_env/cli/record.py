@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
+from slice_env._io.text import pluralised
 from slice_env.cli import options
 from slice_env.cli.terminal import print_json, print_text, progress_bars
 from slice_env.registry import DEFAULT_GAME
-from slice_env.text import pluralised
 
 _POLICY = "A baseline, pretrained, a run folder, an SB3 .zip (it is unpickled) or file.py:name."
 _OPPONENTS = "Who plays the other slices. [default: the game's usual opponent]"

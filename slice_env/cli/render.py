@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from slice_env._io.text import pluralised
 from slice_env.cli import options
 from slice_env.cli.terminal import print_json, print_text, progress_bars
 from slice_env.errors import InputError
 from slice_env.registry import DEFAULT_GAME
-from slice_env.text import pluralised
 
 if TYPE_CHECKING:
     from slice_env.eval.match import Match
@@ -39,12 +39,12 @@ def render(
     """Draw an episode: cells by load, users by slice, and each slice's rate and regret."""
     if out.suffix.lower() not in (".gif", ".png"):
         raise InputError(f"--out is {out}, but must end in .gif, or in .png for the last step.")
+    from slice_env._io.locking import claim_file
+    from slice_env._io.writing import write_atomically
     from slice_env.envs.limits import check_recording
-    from slice_env.envs.parallel import parallel_env
     from slice_env.eval.match import Match
-    from slice_env.locking import claim_file
     from slice_env.render.animation import as_gif, as_png
-    from slice_env.writing import write_atomically
+    from slice_env.views.parallel import parallel_env
 
     task = options.chosen_task(game, scenario, (cells, radio, operator), form)
     check_recording(task.scenario)

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from slice_env.cli import options
 from slice_env.cli.terminal import plain, print_json, print_text
 from slice_env.errors import InputError
-from slice_env.game import loaded
+from slice_env.plugins.references import loaded
 from slice_env.registry import GAMES
 
 

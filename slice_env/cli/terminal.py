@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from typing import Any
 
-from slice_env.progress import Progress
-from slice_env.stopping import on_exit
-from slice_env.text import printable
+from slice_env._io.progress import Progress
+from slice_env._io.stopping import on_exit
+from slice_env._io.text import printable
 
 
 def _safe(text: str) -> str:

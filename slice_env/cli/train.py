@@ -7,15 +7,15 @@ from typing import Annotated
 
 from typer import Option
 
+from slice_env._io.stopping import on_exit
 from slice_env.cli import options
 from slice_env.cli.terminal import print_error, print_json, print_text, progress_bars
 from slice_env.errors import InputError
 from slice_env.registry import DEFAULT_GAME
-from slice_env.stopping import on_exit
 
 _ALGORITHM = (
-    "ppo, mappo, ppo-lagrangian, sb3, rllib, gradient (scpa and packets), response (scpa) or "
-    "q-lambda (association). [default: the game's]"
+    "ppo, mappo, ppo-lagrangian, sb3 or rllib; gradient-play or response (scpa), srpt-gradient "
+    "(downloads-v0), finite-differences (packets) or q-lambda (association). [default: the game's]"
 )
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
-from slice_env.arrays import Float32Array, IntArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import Float32Array, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.errors import InputError
 
 ActionSpace = Box | Discrete | MultiDiscrete

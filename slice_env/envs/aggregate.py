@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, KeyArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import FloatArray, KeyArray
+from slice_env._jit.compiled import kernel
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
 from slice_env.scenario import Scenario

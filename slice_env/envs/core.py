@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 from gymnasium.spaces import Box
 
+from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.aliases import CORE_ATTRIBUTES, add_aliases
-from slice_env.arrays import Float32Array, FloatArray
 from slice_env.checks import integer
 from slice_env.envs.actions import ActionSpace
 from slice_env.envs.memory import require_memory

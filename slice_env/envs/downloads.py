@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import BoolArray, FloatArray
+from slice_env._jit.compiled import kernel
 from slice_env.envs.core import Ratio
 from slice_env.scenario import Scenario
 from slice_env.world.users import Users

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.observation import ObservationLayout, Roles
 
 if TYPE_CHECKING:
@@ -31,8 +31,8 @@ class Form:
     batches: `observation` has shape (batch, size), and `action` (batch, *action_space.shape).
     """
 
-    actor = "slice_env.agents.actors:MlpActor"
-    """PPO's network in this form. In the full form it is the game's."""
+    actor: type | str = "mlp"
+    """PPO's network in this form, as in a `Game`. In the full form it is the game's."""
 
     def __init__(self, core: "Core") -> None:
         self.agents = core.agents

@@ -1,22 +1,27 @@
 """From a task to its core."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from slice_env.checks import integer
 from slice_env.envs.actions import is_supported
 from slice_env.envs.core import Core
 from slice_env.envs.limits import check_limits
+from slice_env.envs.metrics import SHARED_METRICS
 from slice_env.envs.observation import ObservationLayout
 from slice_env.envs.step_plugins import FeaturesPlugin, RewardPlugin
 from slice_env.envs.threads import default_threads
 from slice_env.errors import InputError
-from slice_env.game import SHARED_METRICS, loaded
-from slice_env.plugins import Plugin
-from slice_env.task import Task
+from slice_env.plugins.plugin import Plugin
+from slice_env.plugins.references import loaded
 from slice_env.world.plugins import WorldPlugins
 
+if TYPE_CHECKING:
+    from slice_env.task import Task
 
-def make_core(task: Task, envs: int = 1, *, threads: int | None = 1, regret: bool = False) -> Core:
+
+def make_core(
+    task: "Task", envs: int = 1, *, threads: int | None = 1, regret: bool = False
+) -> Core:
     """`envs` copies of `task`. With `threads=None`, there are as many threads as pay."""
     game, keywords = task.game, _keywords(task)
     core_class = game.load_core()
@@ -44,7 +49,7 @@ def make_core(task: Task, envs: int = 1, *, threads: int | None = 1, regret: boo
     return core
 
 
-def _keywords(task: Task) -> dict[str, Any]:
+def _keywords(task: "Task") -> dict[str, Any]:
     """What the core is given besides the scenario: its settings, and plug-ins for its world."""
     game, keywords = task.game, dict[str, Any]()
     table = (task.scenario.games or {}).get(game.name)

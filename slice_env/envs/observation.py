@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array, IntArray
+from slice_env._jit.arrays import Float32Array, IntArray
+from slice_env._jit.compiled import inline
 from slice_env.checks import MAX_MAGNITUDE, integer
-from slice_env.compiled import inline
 from slice_env.errors import InputError
 
 __all__ = ["ObservationLayout", "Roles"]

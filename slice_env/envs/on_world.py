@@ -1,12 +1,13 @@
 """The core of the games whose slices serve users who move among cells."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
+from slice_env.envs.associator import Associator
 from slice_env.envs.core import Core, Ratio
 from slice_env.envs.memory import require_memory
 from slice_env.envs.step import UserSnapshot
@@ -16,9 +17,6 @@ from slice_env.world.layout import Layout, max_cells
 from slice_env.world.plugins import BYTES_PER_LINK, WorldPlugins
 from slice_env.world.radio import Radio
 from slice_env.world.world import World, slots_per_slice
-
-if TYPE_CHECKING:
-    from slice_env.envs.association.associator import Associator
 
 _BYTES_PER_SLOT, _BYTES_PER_CANDIDATE, _BYTES_PER_BID, _BYTES_PER_CELL = 300, 72, 24, 400
 _MAX_DISTANCE_KM = 1e5
@@ -131,8 +129,6 @@ class WorldCore(Core):
 
     def associate_by(self, method: str, slices: Iterable[int]) -> None:
         """From now on `method` associates the users of `slices`, and of those named before."""
-        from slice_env.envs.association.associator import Associator
-
         world, scenario, before = self.world, self.scenario, self._associator
         if world.radio.cell.shape[1] != scenario.candidates:
             world.radio = Radio(

@@ -1,34 +1,16 @@
-"""What a policy is, and how one is found by name."""
+"""What a policy is, and what it may read of the environment that it is made for."""
 
-import os
-import pkgutil
-from collections.abc import Callable, Iterable
-from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
-from slice_env.arrays import Float32Array
-from slice_env.envs import adapters
-from slice_env.envs.parallel import ParallelSlicesEnv
-from slice_env.errors import InputError
-from slice_env.game import FULL, Game
-from slice_env.references import is_reference, resolve
-from slice_env.settings import suggest
+from slice_env._jit.arrays import Float32Array
+from slice_env.envs.core import Core
+from slice_env.envs.forms import Form
+from slice_env.envs.observation import ObservationLayout
+from slice_env.scenario import Scenario
 
-_HOW_TO_WRITE_ONE = """
-Give a function of the observation, an object with predict(observation), or a factory like this:
-
-    class Mine:
-        def __init__(self, env, agent):
-            self.space = env.action_space(agent)
-
-        def reset(self):
-            pass
-
-        def act(self, observation):
-            return self.space.sample()
-
-In Python, pass Mine itself. On the command line, name it as file.py:Mine."""
+if TYPE_CHECKING:
+    from slice_env.task import Task
 
 
 @runtime_checkable
@@ -47,134 +29,22 @@ class Policy(Protocol):
         """An action in the agent's action space."""
 
 
-class Model(Protocol):
-    def predict(self, observation: Any) -> Any: ...
+class PolicyEnv(Protocol):
+    """The part of the parallel view that the built-in policies read."""
+
+    core: Core
+    form: Form
+    possible_agents: list[str]
+
+    @property
+    def task(self) -> "Task": ...
+
+    @property
+    def scenario(self) -> Scenario: ...
+
+    @property
+    def observation_layout(self) -> ObservationLayout: ...
 
 
-Factory = Callable[[ParallelSlicesEnv, str], Policy]
-PolicyLike = str | os.PathLike[str] | Callable[..., Any] | Model
-
-
-class Source(NamedTuple):
-    """A policy that has been found, and can now be made for any seat."""
-
-    name: str
-    factory: Callable[[ParallelSlicesEnv, str], Any]
-    form: str | None = None
-    """None if it plays whichever form it is given."""
-
-    def make(self, env: ParallelSlicesEnv, agent: str, form: str) -> tuple[Policy, str]:
-        """The policy, and the form that it plays: its own, or else `form`."""
-        if agent not in env.possible_agents:
-            agents = env.possible_agents
-            raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), agents)}")
-        if isinstance(self.factory, adapters.ModelFactory):
-            form = self.factory.form_in(env, form)
-        else:
-            form = self.form or _declared_form(self.factory, env, form)
-        made = self.factory(env.in_form(form), agent)
-        if isinstance(made, Policy):
-            return made, _declared_form(made, env, form)
-        if adapters.is_model(made) or adapters.is_function_of_observation(made):
-            return _adapted(made, self.name).make(env, agent, form)
-        raise InputError(
-            f"{self.name} gave {made!r:.60}, but a policy needs the methods reset() and "
-            f"act(observation). {_HOW_TO_WRITE_ONE}"
-        )
-
-
-def load_policy(policy: PolicyLike, env: Any, agent: str) -> Policy:
-    """A policy for `agent` in a parallel, turn-based or vector environment.
-
-    `policy` is the name of a baseline, `"pretrained"`, a run folder, a `.json` of `slice-env tune`,
-    a `.zip` of Stable-Baselines3, a function of the observation, an object with `predict`, or a
-    factory, which is called with the environment and the agent's name. The last three may be named
-    as `module:name` or `file.py:name`. A policy of another form than the environment's can still
-    play in it.
-    """
-    from slice_env.envs.lineup import InOtherForm, Seat
-
-    env = env.unwrapped
-    if not isinstance(env, ParallelSlicesEnv):
-        env = ParallelSlicesEnv(env.core)
-    seat = Seat(find_policy(policy, env.task.game), env, agent, env.task.form)
-    return seat.policy if type(seat.form) is type(env.form) else InOtherForm(seat, env)
-
-
-def find_policy(policy: PolicyLike | Source, game: Game) -> Source:
-    if isinstance(policy, Source):
-        return policy
-    if not isinstance(policy, str | os.PathLike):
-        return _adapted(policy, policy_name(policy))
-    name, baselines = os.fspath(policy), game.load_baselines()
-    folders = {} if game.pretrained is None else {"pretrained": game.pretrained}
-    if name in baselines:
-        return Source(name, baselines[name], FULL)
-    if name in folders or _is_folder(name):
-        from_folder = pkgutil.resolve_name("slice_env.agents.checkpoint:RunFolder")
-        return Source(name, from_folder(Path(folders.get(name, name))))
-    if name.lower().endswith(".json"):
-        tuned = pkgutil.resolve_name("slice_env.baselines.rules.base:TunedRule")
-        return Source(name, tuned.load(Path(name)), FULL)
-    if _is_zip(name):
-        return _adapted(adapters.load_sb3_policy(Path(name)), name)
-    if is_reference(name):
-        return _adapted(resolve(name, "policy"), name)
-    if os.path.isfile(name):  # noqa: PTH113 - this one never raises
-        raise InputError(f"The policy {name!r} is a file of no known kind. {_HOW_TO_WRITE_ONE}")
-    raise InputError(
-        f"The policy {name!r} is no baseline of {game.name}, no run folder, no .zip and no "
-        f"module:factory. {suggest(name, [*baselines, *folders])}"
-    )
-
-
-def is_one_policy(thing: Any) -> bool:
-    """Whether `thing` is meant as a policy, rather than as a collection of policies."""
-    return (
-        isinstance(thing, str | os.PathLike) or not isinstance(thing, Iterable) or callable(thing)
-    )
-
-
-def policy_name(policy: Any) -> str:
-    if isinstance(policy, str | os.PathLike):
-        return os.fspath(policy)
-    if adapters.is_model(policy):
-        return type(policy).__name__
-    return str(getattr(policy, "__name__", policy))
-
-
-def needs_import(name: str, game: Game) -> bool:
-    """Whether loading the policy of this name would run a user's code."""
-    is_data = name in game.load_baselines() or _is_folder(name)
-    return not is_data and (is_reference(name) or _is_zip(name))
-
-
-def _adapted(thing: Any, name: str) -> Source:
-    if getattr(thing, "__name__", "") == "predict":
-        thing = getattr(thing, "__self__", thing)
-    if adapters.is_model(thing):
-        return Source(name, adapters.ModelFactory(thing, name))
-    if adapters.is_function_of_observation(thing):
-        return Source(name, partial(adapters.FunctionPolicy, thing))
-    is_network = hasattr(thing, "forward") and not isinstance(thing, type)
-    if callable(thing) and adapters.accepts(thing, 2) and not is_network:
-        return Source(name, thing)
-    raise InputError(
-        f"The policy {name!r:.80} must be a factory that takes (env, agent), or something that can "
-        f"be made into one. {_HOW_TO_WRITE_ONE}"
-    )
-
-
-def _declared_form(thing: Any, env: ParallelSlicesEnv, default: str) -> str:
-    declared = getattr(thing, "form", None)
-    return (
-        declared if isinstance(declared, str) and declared in env.task.game.form_names else default
-    )
-
-
-def _is_folder(name: str) -> bool:
-    return bool(name) and os.path.isdir(name)  # noqa: PTH112 - this one never raises
-
-
-def _is_zip(name: str) -> bool:
-    return name.lower().endswith(".zip")
+Factory = Callable[[Any, str], Policy]
+"""Makes an agent's policy from the parallel view and the agent's name."""

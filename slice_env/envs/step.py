@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.envs.observation import ObservationLayout
 from slice_env.errors import InputError
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray
+from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.step import Step, UserSnapshot, read_only
 from slice_env.errors import InputError
-from slice_env.plugins import Plugin
+from slice_env.plugins.plugin import Plugin
 
 if TYPE_CHECKING:
     from slice_env.envs.core import Core

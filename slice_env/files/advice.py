@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from slice_env._io.text import printable
 from slice_env.errors import InputError
-from slice_env.text import printable
 
 _FLAGS = re.compile(r" \((--[a-z-]+(?:, --[a-z-]+)*)\)")
 _ON_EVERY_COMMAND = "--radio, --operator"

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import NumberParser, parse_number
 from slice_env.files.options import TraceOptions

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.files.columns import unit_of, words
 from slice_env.files.geodata import is_geodata, read_geodata
 from slice_env.files.layout import Layout, Schema, find_layout
@@ -28,7 +29,6 @@ from slice_env.files.positions import (
 )
 from slice_env.files.source import Source, quoted
 from slice_env.files.table import Block, plain_rows, read_table
-from slice_env.text import pluralised
 
 Label = TypeVar("Label")
 

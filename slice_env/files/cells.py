@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.files.advice import flags_explained
 from slice_env.files.cache import cached
 from slice_env.files.cell_rows import CellRows, read_cell_rows

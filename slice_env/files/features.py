@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import IntArray
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import IntArray
 from slice_env.files.advice import columns_setting
 from slice_env.files.columns import candidates, words
 from slice_env.files.layout import MAX_COLUMNS, Layout
@@ -17,7 +18,6 @@ from slice_env.files.numbers import NumberParser, float_or_nan
 from slice_env.files.options import PositionOptions
 from slice_env.files.source import quoted
 from slice_env.files.table import Block
-from slice_env.text import pluralised
 
 NOT_A_POINT = "the geometry is not a point"
 _SAMPLE = 200

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.errors import InputError
 
 _EQUATOR_RADIUS_M = 6378137.0

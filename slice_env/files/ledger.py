@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import IntArray
 from slice_env.aliases import LEDGER_ATTRIBUTES, add_aliases
-from slice_env.arrays import IntArray
 from slice_env.errors import InputError
 from slice_env.files.advice import with_flags_explained
-from slice_env.text import pluralised
 
 _MAX_LOCATIONS = 5
 

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import FloatArray
 from slice_env.files.advice import columns_setting, flags_explained
 from slice_env.files.cache import cached
 from slice_env.files.columns import role_of
@@ -19,7 +20,6 @@ from slice_env.files.source import AnyPath, Source, quoted
 from slice_env.files.table import read_table
 from slice_env.files.times import SET_UNIT, TIME_ROLES, TimeParser, infer_column_types
 from slice_env.files.tracks import check_count
-from slice_env.text import pluralised
 
 _IN_A_SCENARIO = "in the table `load`, beside its `file`"
 _MAX_TRAFFIC = 1e100

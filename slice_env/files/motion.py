@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.errors import InputError
 from slice_env.files.geometry import to_cartesian
 from slice_env.files.layout import Layout, column_of

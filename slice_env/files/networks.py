@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import FloatArray
 from slice_env.files.columns import words
-from slice_env.text import pluralised
 
 RADIOS = ("nr", "lte", "umts", "cdma", "gsm")
 """The technologies, newest first."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.files.ledger import Ledger
 from slice_env.files.source import quoted
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.errors import InputError
 from slice_env.files.columns import unit_of
 from slice_env.files.layout import PAIRS

@@ -12,9 +12,9 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
+from slice_env._io.text import printable
 from slice_env.errors import InputError
 from slice_env.files.encoding import CP1252_FALLBACK, declared_encoding, guess_code_page
-from slice_env.text import printable
 
 AnyPath = str | PathLike[str]
 

@@ -6,7 +6,7 @@ positions alone, so nothing here depends on the order of a file's rows.
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray, KeyArray
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray, KeyArray
 from slice_env.files.geometry import Origin, to_cartesian
 
 _BATCH = 2**17

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from slice_env.arrays import IntArray
+from slice_env._jit.arrays import IntArray
 from slice_env.files.ledger import Ledger
 from slice_env.files.markup import XmlParser
 from slice_env.files.numbers import NumberParser

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import FloatArray
 from slice_env.files.cell_rows import read_cell_rows
 from slice_env.files.cells import CellMap, choose_cells, merge_duplicates
 from slice_env.files.geometry import extent_m
@@ -23,7 +24,6 @@ from slice_env.files.options import (
 from slice_env.files.source import AnyPath, Source
 from slice_env.files.spatial_index import sort_and_group, z_order
 from slice_env.files.traces import Trace, place_tracks, read_tracks
-from slice_env.text import pluralised
 
 _OPTIONS: dict[Kind, type[TableOptions]] = {
     "cells": CellOptions,

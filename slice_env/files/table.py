@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._io.text import printable
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.files.columns import unit_of, without_unit
 from slice_env.files.layout import COMMENTS, Layout
 from slice_env.files.ledger import Ledger
@@ -13,7 +14,6 @@ from slice_env.files.numbers import NumberParser
 from slice_env.files.options import TableOptions
 from slice_env.files.rows import split_line, split_lines
 from slice_env.files.source import Source, quoted
-from slice_env.text import printable
 
 MAX_ROWS = 100_000_000
 _NUMERIC_ROLES = ("lat", "lon", "x", "y", "power", "azimuth", "traffic")

@@ -7,7 +7,7 @@ from itertools import islice, zip_longest
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.files.columns import unit_of, words
 from slice_env.files.dates import DAY_S, LEAP_YEAR, SECONDS_IN, parse_timestamp
 from slice_env.files.layout import Sample

@@ -6,7 +6,8 @@ from array import array
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.files.dates import DAY_S
 from slice_env.files.ledger import Ledger
 from slice_env.files.options import TraceOptions
@@ -14,7 +15,6 @@ from slice_env.files.positions import read_positions, stated_units
 from slice_env.files.table import Block
 from slice_env.files.times import TimeParser
 from slice_env.files.tracks import Tracks, check_count, natural_order
-from slice_env.text import pluralised
 
 _MISSING = ("", "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!")
 _NAME_THE_USER = ' Or add the users\' column to `columns`, as in "user=NAME" (--columns).'

@@ -5,6 +5,7 @@ import re
 from itertools import islice
 from pathlib import Path
 
+from slice_env._io.text import pluralised, printable
 from slice_env.files.columns import candidates, words
 from slice_env.files.layout import Layout, Sample, Schema, find_layout
 from slice_env.files.ledger import Ledger
@@ -14,7 +15,6 @@ from slice_env.files.positions import POSITION_ROLES, POSITIONS
 from slice_env.files.source import Source, quoted
 from slice_env.files.times import TIME_ROLES, infer_column_types
 from slice_env.files.tracks import natural_order
-from slice_env.text import pluralised, printable
 
 MAX_FILES = 200_000
 MAX_FOLDER_DEPTH = 8

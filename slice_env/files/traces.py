@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._io.text import pluralised, printable
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.files.advice import flags_explained
 from slice_env.files.bonnmotion import is_bonnmotion, read_bonnmotion
 from slice_env.files.cache import cached
@@ -27,7 +28,6 @@ from slice_env.files.trace_tables import (
     user_files,
 )
 from slice_env.files.tracks import Tracks
-from slice_env.text import pluralised, printable
 
 TIME_TOLERANCE_S = 4e-7
 """Times this close count as equal, so that rounding does not cost a user its first or last step."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.files.geometry import path_steps_m
 from slice_env.files.ledger import Ledger
 from slice_env.files.positions import could_be_degrees

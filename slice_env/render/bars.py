@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from PIL.ImageDraw import ImageDraw
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.render.fonts import pillow_font, write_name
 from slice_env.render.labels import number
 from slice_env.render.scales import Range, fraction_of

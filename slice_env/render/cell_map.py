@@ -7,11 +7,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from slice_env._io.text import pluralised
 from slice_env.render.ground import Ground
 from slice_env.render.scales import Range
 from slice_env.render.scene import Scene
 from slice_env.render.style import LOAD_COLOURS, TEXT_COLOUR, colour_of, marker_of
-from slice_env.text import pluralised
 
 MAX_USERS = 1500
 _MAX_MARKED_SITES = 400

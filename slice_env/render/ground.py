@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from slice_env.arrays import BoolArray, FloatArray
+from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.render.scene import Scene
 
 _CIRCLE = np.exp(2j * np.pi * np.arange(48) / 48)

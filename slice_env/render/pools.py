@@ -12,12 +12,12 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree, Voronoi
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.checks import checked
 from slice_env.games.pools.network import Pools, pool_of_cells
 from slice_env.render.saving import check_picture, save_picture
 from slice_env.render.style import COLOURS
-from slice_env.text import pluralised
 
 _COLOURS = tuple(colour for colour in COLOURS if colour != "#000000")  # Labels are black.
 _UNPOOLED_COLOUR = "#EEEEEE"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from slice_env._io.writing import write_atomically
 from slice_env.errors import InputError
-from slice_env.writing import write_atomically
 
 _FORMATS = (".png", ".svg", ".pdf")
 

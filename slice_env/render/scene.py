@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 
 FRAMES_PER_S = 8
 

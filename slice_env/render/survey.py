@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.files import CellMap, LoadProfile, Trace
 from slice_env.files.survey import Survey
 from slice_env.render.saving import save_picture

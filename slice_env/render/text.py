@@ -3,10 +3,10 @@
 import numpy as np
 from rich.cells import cell_len
 
+from slice_env._io.text import pluralised
 from slice_env.render.labels import escape_controls, number, shortened
 from slice_env.render.scales import Range, Scales, fraction_of
 from slice_env.render.scene import Scene
-from slice_env.text import pluralised
 
 _LEVELS = ".123456789"
 _CELLS_A_LINE, _MAX_CELLS = 60, 600

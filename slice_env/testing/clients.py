@@ -13,13 +13,8 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import TimeLimit
 from gymnasium.wrappers import vector as wrappers
 
+from slice_env.envs import FULL
 from slice_env.envs.actions import choices_of
-from slice_env.envs.aec import aec_env
-from slice_env.envs.parallel import parallel_env
-from slice_env.envs.single import gymnasium_env
-from slice_env.envs.single_vector import gymnasium_vector_env
-from slice_env.envs.vector import vector_env
-from slice_env.game import FULL
 from slice_env.registry import GAMES
 from slice_env.suite import SUITE
 from slice_env.task import Task
@@ -31,6 +26,11 @@ from slice_env.testing.episodes import (
     require_equal,
     require_error,
 )
+from slice_env.views.aec import aec_env
+from slice_env.views.parallel import parallel_env
+from slice_env.views.single import gymnasium_env
+from slice_env.views.single_vector import gymnasium_vector_env
+from slice_env.views.vector import vector_env
 
 
 def check_make_vec(task: Task) -> None:

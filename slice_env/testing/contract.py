@@ -7,9 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from slice_env.envs.actions import choices_of
-from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
-from slice_env.envs.policy import load_policy
-from slice_env.game import SHARED_METRICS
+from slice_env.envs.metrics import SHARED_METRICS
 from slice_env.task import Task
 from slice_env.testing.episodes import (
     episode,
@@ -20,6 +18,8 @@ from slice_env.testing.episodes import (
     require_error,
     rest_of_episode,
 )
+from slice_env.views.load_policy import load_policy
+from slice_env.views.parallel import ParallelSlicesEnv, parallel_env
 
 
 def check_spaces(task: Task) -> None:

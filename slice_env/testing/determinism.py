@@ -10,7 +10,6 @@ from functools import partial
 import cloudpickle
 
 from slice_env.envs.threads import ThreadPool
-from slice_env.envs.vector import vector_env
 from slice_env.task import Task
 from slice_env.testing.episodes import (
     episode,
@@ -24,6 +23,7 @@ from slice_env.testing.episodes import (
     threaded_episode,
     vector_episode,
 )
+from slice_env.views.vector import vector_env
 from slice_env.workers.local import LocalPool
 from slice_env.workers.serialisation import Work, serialise
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from slice_env.envs.parallel import ParallelSlicesEnv, parallel_env
-from slice_env.envs.vector import VectorSlicesEnv, vector_env
 from slice_env.errors import InputError
 from slice_env.task import Task
+from slice_env.views.parallel import ParallelSlicesEnv, parallel_env
+from slice_env.views.vector import VectorSlicesEnv, vector_env
 
 Trajectory = list[dict[str, Any]]
 """What each step returned, by name."""

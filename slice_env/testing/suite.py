@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from slice_env.checks import integer
-from slice_env.envs.parallel import parallel_env
 from slice_env.errors import InputError
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import suggest
 from slice_env.task import GameLike, Task
 from slice_env.testing import clients, contract, determinism, views
+from slice_env.views.parallel import parallel_env
 
 Check = Callable[[Task], None]
 

@@ -10,13 +10,13 @@ import cloudpickle
 import numpy as np
 from gymnasium.utils.env_checker import check_env
 
-from slice_env.envs.aec import aec_env
-from slice_env.envs.parallel import parallel_env
-from slice_env.envs.single import gymnasium_env
-from slice_env.envs.vector import vector_env
 from slice_env.errors import InputError
 from slice_env.task import Task
 from slice_env.testing.episodes import make, random_actions, require, require_equal
+from slice_env.views.aec import aec_env
+from slice_env.views.parallel import parallel_env
+from slice_env.views.single import gymnasium_env
+from slice_env.views.vector import vector_env
 
 
 def check_vector_view(task: Task) -> None:

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy import float32, int32
 
-from slice_env.arrays import FloatArray
-from slice_env.compiled import inline
+from slice_env._jit.arrays import FloatArray
+from slice_env._jit.compiled import inline
 
 
 def polynomial_fit(

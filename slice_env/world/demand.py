@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, KeyArray
+from slice_env._jit.arrays import FloatArray, KeyArray
 from slice_env.files import read_load
 from slice_env.scenario import Scenario
 

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import inline
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import inline
 from slice_env.world.link import CQI_EFFICIENCY, CQI_THRESHOLDS_DB, MAX_EFFICIENCY
 
 LEVELS_PER_DB = 10

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray, RecordArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, RecordArray
+from slice_env._jit.compiled import kernel
 from slice_env.world.approximations import exp2
 from slice_env.world.propagation import locate, path_gain, pattern_levels
 

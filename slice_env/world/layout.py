@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.files import Origin, read_cells
 from slice_env.scenario.network import NetworkSettings
 

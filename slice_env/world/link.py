@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from slice_env.arrays import Float32Array
-from slice_env.compiled import inline
-from slice_env.elementary import log
+from slice_env._jit.arrays import Float32Array
+from slice_env._jit.compiled import inline
+from slice_env._jit.elementary import log
 
 CQI_EFFICIENCY = (
     0.0, 0.1523, 0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766,

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray, RecordArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, RecordArray
+from slice_env._jit.compiled import inline, kernel
 from slice_env.world.approximations import exp2
 from slice_env.world.layout import Layout, nearest_sites
 from slice_env.world.propagation import BLOCK, antenna_gain, locate, path_gain

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from slice_env.arrays import Record, RecordArray, record_dtype
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import Record, RecordArray, record_dtype
+from slice_env._jit.compiled import inline, kernel
 from slice_env.world.packet_models import JITTER_LIMIT, QUANTILES, Model, PacketModels
 from slice_env.world.rng import Stream, fold_in, uniform
 

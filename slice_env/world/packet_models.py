@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, Record, RecordArray, record_dtype
+from slice_env._jit.arrays import FloatArray, Record, RecordArray, record_dtype
 from slice_env.files.captures import read_capture
 from slice_env.scenario import Scenario
 from slice_env.scenario.slices import SliceSettings

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, KeyArray
-from slice_env.plugins import Plugin
+from slice_env._jit.arrays import FloatArray, KeyArray
+from slice_env.plugins.plugin import Plugin
 from slice_env.world.layout import Layout
 from slice_env.world.rng import Stream, generator
 from slice_env.world.users import Users

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy import float32
 
-from slice_env.arrays import Float32Array, FloatArray, Record, RecordArray, record_dtype
-from slice_env.compiled import inline
+from slice_env._jit.arrays import Float32Array, FloatArray, Record, RecordArray, record_dtype
+from slice_env._jit.compiled import inline
 from slice_env.scenario.radio import M2135, RadioSettings
 from slice_env.world.approximations import ROUNDER, bearing, fast_max, fast_min, log2
 from slice_env.world.layout import Layout

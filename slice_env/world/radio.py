@@ -7,9 +7,9 @@ import warnings
 import numpy as np
 from numpy import float32
 
-from slice_env.arrays import Float32Array, IntArray, KeyArray
-from slice_env.compiled import CallSite
-from slice_env.plugins import Plugin
+from slice_env._jit.arrays import Float32Array, IntArray, KeyArray
+from slice_env._jit.compiled import CallSite
+from slice_env.plugins.plugin import Plugin
 from slice_env.scenario import Scenario
 from slice_env.scenario.radio import FREQUENCY_RANGE_GHZ, M2135, RadioSettings
 from slice_env.world import sinr

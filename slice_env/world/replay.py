@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray, KeyArray, RecordArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import FloatArray, IntArray, KeyArray, RecordArray
+from slice_env._jit.compiled import kernel
 from slice_env.scenario import Scenario
 from slice_env.world.rng import Stream, fold_in, randint
 from slice_env.world.users import Users

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from slice_env.compiled import inline, kernel
+from slice_env._jit.compiled import inline, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIER_1, _MULTIPLIER_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

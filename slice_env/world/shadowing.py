@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from slice_env.arrays import Float32Array
-from slice_env.compiled import inline
+from slice_env._jit.arrays import Float32Array
+from slice_env._jit.compiled import inline
 from slice_env.world.rng import Stream, fold_in
 
 SIDE = 256

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int32, uint64
 
-from slice_env.arrays import (
+from slice_env._jit.arrays import (
     BoolArray,
     Float32Array,
     FloatArray,
@@ -14,7 +14,7 @@ from slice_env.arrays import (
     Record,
     RecordArray,
 )
-from slice_env.compiled import inline, kernel
+from slice_env._jit.compiled import inline, kernel
 from slice_env.world.approximations import exp2
 from slice_env.world.link import count_thresholds, efficiency
 from slice_env.world.neighbourhoods import (

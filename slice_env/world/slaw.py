@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, KeyArray, Record, RecordArray, record_dtype
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import BoolArray, FloatArray, KeyArray, Record, RecordArray, record_dtype
+from slice_env._jit.compiled import inline, kernel
 from slice_env.scenario import Scenario
 from slice_env.scenario.slices import SliceSettings
 from slice_env.world.layout import Layout

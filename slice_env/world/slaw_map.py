@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, RecordArray, record_dtype
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import FloatArray, RecordArray, record_dtype
+from slice_env._jit.compiled import inline, kernel
 from slice_env.world.rng import fold_in, randint, uniform
 
 WAYPOINT = record_dtype([("x", float), ("y", float), ("cluster_end", int)])

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32
 
-from slice_env.arrays import Float32Array, Record
-from slice_env.compiled import inline, kernel, vector_kernel
+from slice_env._jit.arrays import Float32Array, Record
+from slice_env._jit.compiled import inline, kernel, vector_kernel
 from slice_env.scenario.radio import UMA, UMI, RadioSettings
 from slice_env.world.approximations import bearing, exp2, fast_max, fast_min, log2, polynomial_fit
 from slice_env.world.propagation import LEVELS_PER_DB, bounded_level, loss_at_1_m_db, turns_off

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from slice_env.arrays import RecordArray, record_dtype
+from slice_env._jit.arrays import RecordArray, record_dtype
 from slice_env.errors import InputError
 from slice_env.files import Trace, read_trace
 from slice_env.files.geometry import origin_at

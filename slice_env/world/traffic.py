@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray, KeyArray, RecordArray, record_dtype
-from slice_env.compiled import CallSite, kernel
+from slice_env._jit.arrays import FloatArray, IntArray, KeyArray, RecordArray, record_dtype
+from slice_env._jit.compiled import CallSite, kernel
 from slice_env.scenario import Scenario
 from slice_env.scenario.slices import SliceSettings
 from slice_env.world.demand import Demand

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, KeyArray
+from slice_env._jit.arrays import BoolArray, FloatArray, KeyArray
 
 
 class Users(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import (
+from slice_env._jit.arrays import (
     FloatArray,
     IntArray,
     KeyArray,
@@ -13,7 +13,7 @@ from slice_env.arrays import (
     RecordArray,
     record_dtype,
 )
-from slice_env.compiled import CallSite, inline, kernel
+from slice_env._jit.compiled import CallSite, inline, kernel
 from slice_env.scenario import Scenario
 from slice_env.scenario.slices import SliceSettings
 from slice_env.world.layout import Layout

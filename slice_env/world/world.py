@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from slice_env.arrays import KeyArray, RecordArray
+from slice_env._jit.arrays import KeyArray, RecordArray
 from slice_env.scenario import Scenario
 from slice_env.world.demand import Demand
 from slice_env.world.layout import Layout

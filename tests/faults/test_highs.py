@@ -9,7 +9,7 @@ import highspy
 import pytest
 import scipy.optimize
 
-from slice_env.highs import isolated
+from slice_env._jit.highs import isolated
 from tests.faults.solving import solve_everything
 
 

@@ -9,12 +9,12 @@ import pytest
 from filelock import FileLock
 
 from slice_env import InputError
+from slice_env._io.locking import LOCK_FILE, claim_folder
 from slice_env.cli.demo import _claimed
-from slice_env.locking import LOCK_FILE, claim_folder
 
 HOLD = """
 import pathlib, sys
-from slice_env.locking import claim_file, claim_folder
+from slice_env._io.locking import claim_file, claim_folder
 with claim_folder(pathlib.Path("run"), True), claim_file(pathlib.Path("one.png"), True):
     print("held", flush=True)
     sys.stdin.read()

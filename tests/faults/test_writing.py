@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from slice_env import writing
+from slice_env._io import writing
 from slice_env.agents.checkpoint import load_checkpoint
-from slice_env.eval.studies import radio
 from slice_env.eval.studies.findings import Claim, Findings
+from slice_env.eval.studies.radio import study as radio
 
 SMALL = "--scenario", "small"
 SCORED = *SMALL, "--policy", "priority", "--episodes", 2, "--out", "run", "--json"

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import slice_env
-from slice_env.baselines.nes import Lac, tune_guard
+from slice_env.baselines.nes import Lac
+from slice_env.eval.guard_tuning import tune_guard
 from slice_env.eval.match import Match
 from slice_env.eval.report.tradeoff import Tradeoff, tradeoff_figure
 from slice_env.games import nes

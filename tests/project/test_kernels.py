@@ -11,9 +11,9 @@ import numba
 import numpy as np
 import pytest
 
-from slice_env import kernel_cache
-from slice_env.compiled import CallSite, kernel
-from slice_env.elementary import vector_sum
+from slice_env._jit import kernel_cache
+from slice_env._jit.compiled import CallSite, kernel
+from slice_env._jit.elementary import vector_sum
 from tests.project.uncompiled import first_rewards
 
 ROOT = Path(__file__).parents[2]
@@ -30,7 +30,7 @@ class Pair(NamedTuple):
 """
 CALLEE = """
 from constants import SCALE, TABLE, Column
-from slice_env.compiled import inline
+from slice_env._jit.compiled import inline
 @inline
 def scaled(x):
     return SCALE * x + TABLE[Column.B]
@@ -38,7 +38,7 @@ def scaled(x):
 CALLER = """
 from callee import scaled
 from constants import Pair
-from slice_env.compiled import kernel
+from slice_env._jit.compiled import kernel
 @kernel
 def outer(pair: Pair):
     return scaled(pair.left)
@@ -101,7 +101,7 @@ def test_numbas_private_names_are_where_the_cache_expects_them():
 
 def test_a_helper_is_compiled_once_for_all_the_constants_that_it_is_given(tmp_path):
     (tmp_path / "literals.py").write_text(
-        "from slice_env.compiled import kernel\n"
+        "from slice_env._jit.compiled import kernel\n"
         "@kernel\ndef helper(x): return x + 1\n"
         "@kernel\ndef outer(): return helper(1) + helper(2)\n"
         "print(outer(), len(helper.signatures))"

@@ -31,7 +31,7 @@ def test_the_wheel_holds_every_source_file_under_one_name(tmp_path):
     subprocess.run(build, check=True, capture_output=True)
     names = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
     assert {name for name in names if ".dist-info/" not in name} == expected
-    assert "slice_env/train/gradient.py" in expected
+    assert "slice_env/train/model_based/one_step.py" in expected
 
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
@@ -41,9 +41,9 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
         (folder / "__pycache__").touch()
     nowhere = str(tmp_path / "__pycache__" / "home")
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
-    code = "from slice_env import elementary; print(elementary.__file__, elementary.exp(0.0))"
+    code = "from slice_env._jit import elementary; print(elementary.__file__, elementary.exp(0.0))"
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
-    assert printed.decode().split() == [str(tmp_path / "slice_env" / "elementary.py"), "1.0"]
+    assert printed.decode().split() == [str(tmp_path / "slice_env/_jit/elementary.py"), "1.0"]
     assert not list(tmp_path.rglob("*.nbi"))
 
 

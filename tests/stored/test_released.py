@@ -13,7 +13,7 @@ from slice_env.aliases import CORE_ATTRIBUTES, LEARNER_SETTINGS
 from slice_env.files import read_trace
 from slice_env.train import train
 from slice_env.train.external import ExternalSettings
-from slice_env.train.gradient import GradientSettings
+from slice_env.train.model_based.one_step import GradientSettings
 from slice_env.train.ppo import PpoSettings
 
 FORMAT_1 = Path(__file__).with_name("format_1")

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from slice_env.eval.statistics import Interval
-from slice_env.eval.studies import association as study
-from slice_env.eval.studies import association_samples as samples
-from slice_env.eval.studies import association_users as users_study
+from slice_env.eval.studies.association import samples, study
+from slice_env.eval.studies.association import users as users_study
 from slice_env.eval.studies.curves import curves
 from slice_env.games import association
 from slice_env.world.link import CQI_EFFICIENCY

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from slice_env.eval.studies import congestion as study
-from slice_env.eval.studies import congestion_samples as samples
+from slice_env.eval.studies.congestion import samples, study
 from slice_env.eval.studies.sweeps import Sweep
 from slice_env.games.congestion import Cluster
 

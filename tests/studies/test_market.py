@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 
-from slice_env.eval.studies import market as study
-from slice_env.eval.studies import market_claims as rules
-from slice_env.eval.studies import market_figure
-from slice_env.eval.studies import market_samples as samples
 from slice_env.eval.studies.findings import Claim
-from slice_env.eval.studies.market_samples import CHANGE, COST, ELASTIC, GAP, USED, UTILITY
+from slice_env.eval.studies.market import claims as rules
+from slice_env.eval.studies.market import figure as market_figure
+from slice_env.eval.studies.market import samples, study
+from slice_env.eval.studies.market.samples import CHANGE, COST, ELASTIC, GAP, USED, UTILITY
 from slice_env.games.market import acceptance_probability
 
 

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from slice_env.eval.statistics import Interval
-from slice_env.eval.studies import nes_claims as claims
-from slice_env.eval.studies import nes_samples as samples
-from slice_env.eval.studies.nes_samples import Scores, Setting, Tenant
-from slice_env.eval.studies.nes_summaries import Service, convergence, service
+from slice_env.eval.studies.nes import claims, samples
+from slice_env.eval.studies.nes.samples import Scores, Setting, Tenant
+from slice_env.eval.studies.nes.summaries import Service, convergence, service
 from slice_env.games import nes
 
 YES, NO, OPEN = "reproduced", "not reproduced", "undetermined"

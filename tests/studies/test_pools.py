@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from slice_env.eval.statistics import Interval
-from slice_env.eval.studies import pools as study
-from slice_env.eval.studies import pools_city
-from slice_env.eval.studies import pools_city_samples as city
-from slice_env.eval.studies import pools_samples as samples
+from slice_env.eval.studies.pools import city as pools_city
+from slice_env.eval.studies.pools import city_samples as city
+from slice_env.eval.studies.pools import samples, study
 from slice_env.games import pools
 
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from slice_env.cli import main
-from slice_env.eval.studies import scpa
 from slice_env.eval.studies.findings import Claim, Findings
+from slice_env.eval.studies.scpa import study as scpa
 
 
 def tiny_study(context):

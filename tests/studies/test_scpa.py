@@ -4,9 +4,8 @@ import pytest
 from scipy.optimize import brentq
 
 from slice_env.eval.statistics import Interval
-from slice_env.eval.studies import scpa_claims as claims
-from slice_env.eval.studies import scpa_samples as samples
-from slice_env.eval.studies.scpa_ranges import across
+from slice_env.eval.studies.ranges import across
+from slice_env.eval.studies.scpa import claims, samples
 from slice_env.games import scpa
 
 BOTH = "Shannon", "CQI"

@@ -8,10 +8,11 @@ import slice_env
 from slice_env import TASKS, Task
 from slice_env.envs.make import make_core
 from slice_env.eval.match import Match
-from slice_env.eval.suite import bounds
-from slice_env.games.association.foresight import most_utility
-from slice_env.games.nes.foresight import fewest_blocked
-from slice_env.games.scpa.foresight import least_waiting
+from slice_env.plugins.references import loaded
+from slice_env.suite import bounds
+from slice_env.suite.admission.bound import blocking_bound
+from slice_env.suite.downloads.bound import waiting_time_bound
+from slice_env.suite.handover.bound import dual_bound
 
 
 def waiting_of(fractions, progress):
@@ -38,13 +39,13 @@ def test_the_waiting_bound_is_the_lp_over_all_schedules(seed):
             usage[cell[user, step], step] += mix @ grid[:, step - start]
     constraints += [own <= 1 for own in usage.ravel()]
     on_grid = cp.Problem(cp.Minimize(cost), constraints).solve(solver="HIGHS")
-    assert 0.97 * on_grid < least_waiting(arrival, cell, progress) <= on_grid + 1e-9
+    assert 0.97 * on_grid < waiting_time_bound(arrival, cell, progress) <= on_grid + 1e-9
 
 
 def test_users_alone_in_their_cells_wait_exactly_as_long_as_their_files_take():
     progress = np.array([[0.4] * 5, [2.0] * 5, [0.1] * 5])
     cell = np.arange(3)[:, None].repeat(5, axis=1)
-    assert least_waiting(np.array([0, 1, 2]), cell, progress) == pytest.approx(2.5 + 0.5 + 3)
+    assert waiting_time_bound(np.array([0, 1, 2]), cell, progress) == pytest.approx(2.5 + 0.5 + 3)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -56,9 +57,9 @@ def test_the_admission_bound_is_the_lp_and_below_every_whole_choice(seed):
     admitted = cp.Variable(8, nonneg=True)
     limits = [load @ admitted <= 1, admitted <= 1.0 * (need.max(axis=1) <= 1)]
     relaxed = cp.Problem(cp.Minimize(8 - cp.sum(admitted)), limits).solve()
-    assert fewest_blocked(cell, need) == pytest.approx(relaxed, abs=1e-6)
+    assert blocking_bound(cell, need) == pytest.approx(relaxed, abs=1e-6)
     assert 0 < relaxed <= whole + 1e-6
-    assert fewest_blocked(cell, need / 100) == fewest_blocked(cell, 0 * need) == 0
+    assert blocking_bound(cell, need / 100) == blocking_bound(cell, 0 * need) == 0
 
 
 @pytest.mark.parametrize(("seed", "cost"), [(0, 0.0), (1, 0.5), (2, 0.9)])
@@ -72,7 +73,7 @@ def test_the_handover_bound_is_just_above_the_best_of_all_paths(seed, cost):
     best = (utility + handovers * np.log(1 - cost)).max() / users
     # The candidates come in any order, as they do in the game.
     cell = rng.permuted(np.broadcast_to(np.arange(2), rate.shape), axis=2)
-    bound = most_utility(weight, cell, np.take_along_axis(rate, cell, axis=2), cost)
+    bound = dual_bound(weight, cell, np.take_along_axis(rate, cell, axis=2), cost)
     assert best - 1e-9 <= bound < best + 0.04 * steps
 
 
@@ -92,18 +93,18 @@ def test_the_future_holds_the_links_that_users_have_whatever_is_played():
 
 
 @pytest.mark.parametrize(
-    ("name", "bound", "most"),
+    ("name", "most"),
     [
-        ("downloads-v0", bounds.least_waiting, 0.5),
-        ("admission-v0", bounds.least_blocking, 1.0),
-        ("handover-v0", bounds.most_log_rate, 0.5),
-        ("packets-city-v0", bounds.oracle, 0.7),
+        ("downloads-v0", 0.5),
+        ("admission-v0", 1.0),
+        ("handover-v0", 0.5),
+        ("packets-city-v0", 0.7),
     ],
 )
-def test_a_bound_is_above_the_rule_in_every_episode_and_on_its_scale(name, bound, most):
+def test_a_bound_is_above_the_rule_in_every_episode_and_on_its_scale(name, most):
     task, seeds = Task(name, TASKS[name].scenario.replace(steps=24)), range(2)
     env = slice_env.parallel_env(task)
     rule = Match(env, ["rule"] * env.max_num_agents).returns(seeds).mean(axis=1)
-    gap = bound(task, seeds) - rule
+    gap = loaded(task.game.benchmark.bound)(task, seeds) - rule
     assert (gap > 0).all()
     assert gap.sum() < most * np.abs(rule).sum()

@@ -7,19 +7,21 @@ import pytest
 
 import slice_env
 from slice_env import TASKS, InputError, Task
-from slice_env.baselines.rules import base
-from slice_env.baselines.rules.base import TunedRule, make_rule
+from slice_env.baselines.rule import TunedRule, make_rule
 from slice_env.eval.match import Match
 from slice_env.eval.tuning import tune
 from slice_env.registry import GAMES
 
-TUNED = Path(base.__file__).with_name("tuned")
 NO_TILT = {"reversion": 0, "bid_exponent": 1, "crowd_exponent": 0}
 LEFT_OUT = {
     "bid-urban-v0": NO_TILT,
     "bid-anywhere-v0": NO_TILT,
     "association": {"periphery_penalty": 0, "ending_margin": 0},
 }
+
+
+def shipped(name):
+    return TunedRule.load(Task(name).game.tuned_rule)
 
 
 def mean_return(game, policy, steps, episodes=2):
@@ -29,7 +31,7 @@ def mean_return(game, policy, steps, episodes=2):
 
 @pytest.mark.parametrize("name", [*TASKS, "nes", "association", "congestion", "market"])
 def test_the_rule_has_the_constants_that_a_command_tuned(name):
-    env, tuned = slice_env.parallel_env(name), TunedRule.load(TUNED / f"{name}.json")
+    env, tuned = slice_env.parallel_env(name), shipped(name)
     left_out = LEFT_OUT.get(name, {})
     assert make_rule(env, env.possible_agents[0]).constants == left_out | tuned.constants
     assert tuned.command.startswith(f"slice-env tune --game {name} ")
@@ -42,7 +44,7 @@ def test_the_rule_has_the_constants_that_a_command_tuned(name):
 def test_a_plain_scenario_gets_the_constants_of_the_nearest_task(scenario, name):
     env = slice_env.parallel_env("scpa", scenario)
     rule = make_rule(env, env.possible_agents[0])
-    assert rule.constants.items() >= TunedRule.load(TUNED / f"{name}.json").constants.items()
+    assert rule.constants.items() >= shipped(name).constants.items()
 
 
 @pytest.mark.parametrize("game", [*GAMES, "downloads-v0"])
@@ -130,7 +132,7 @@ def test_with_late_reports_the_rule_beats_a_moving_average_with_its_own_best_con
 
 
 def test_fitting_the_reversion_pays_against_erratic_rivals_and_spares_steady_ones():
-    task, tuned = TASKS["bid-strangers-v0"], TunedRule.load(TUNED / "bid-strangers-v0.json")
+    task, tuned = TASKS["bid-strangers-v0"], shipped("bid-strangers-v0")
     without = TunedRule(game="scpa", constants=tuned.constants | {"fit_gain": 0})
     gain = {}
     for kind in ("erratic", "steady"):

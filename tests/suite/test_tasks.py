@@ -4,11 +4,11 @@ import pytest
 
 import slice_env
 from slice_env import TASKS, InputError, Task
-from slice_env.envs.scpa.anywhere import DrawSettings
-from slice_env.envs.scpa.population import KINDS
-from slice_env.envs.scpa.strangers import PopulationSettings
 from slice_env.games import scpa
 from slice_env.suite import TEST_SEED
+from slice_env.suite.bid_anywhere.core import DrawSettings
+from slice_env.suite.bid_strangers.core import PopulationSettings
+from slice_env.suite.bid_strangers.population import KINDS
 from slice_env.testing import check_game
 from slice_env.train import train
 

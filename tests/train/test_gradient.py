@@ -4,13 +4,13 @@ import torch
 
 import slice_env
 from slice_env import Scenario
-from slice_env.agents.bidding import BiddingNetwork
+from slice_env.agents.scpa.bidding_network import BiddingNetwork
+from slice_env.envs.exponents import action_of
 from slice_env.envs.packets.replay import tabulate
-from slice_env.envs.scpa.encoding import action_of
 from slice_env.train import train
-from slice_env.train.bidding_gradient import own_rewards, regrets
-from slice_env.train.block_gradient import fractional_blocks
-from slice_env.train.waiting_gradient import _behind, waiting_times
+from slice_env.train.model_based.downloads_srpt import _behind, waiting_times
+from slice_env.train.model_based.packets_finite_differences import fractional_blocks
+from slice_env.train.model_based.scpa_gradient_play import own_rewards, regrets
 from tests.envs.playing import UNEQUAL
 
 POOLED = UNEQUAL | {"pools": [list(range(9)), list(range(9, 21))]}

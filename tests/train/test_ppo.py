@@ -5,9 +5,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import slice_env
 from slice_env import InputError, Scenario, Task
-from slice_env.agents.actors import Actors
 from slice_env.agents.checkpoint import load_checkpoint
 from slice_env.agents.critic import MlpCritic, SetCritic
+from slice_env.agents.networks import Actors
 from slice_env.agents.set_network import SetNetwork
 from slice_env.train import run, train
 from slice_env.train.fixed_opponents import FixedOpponents

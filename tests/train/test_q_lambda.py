@@ -7,12 +7,16 @@ import torch
 
 import slice_env
 from slice_env import InputError, Scenario, Task
+from slice_env.agents.association.q_inputs import OUT_OF_REACH, Choices, Tracker
+from slice_env.agents.association.q_network import HandoverNetwork
 from slice_env.agents.checkpoint import load_checkpoint
-from slice_env.agents.handover import HandoverNetwork
-from slice_env.agents.handover_inputs import OUT_OF_REACH, Choices, Tracker
 from slice_env.eval.match import Match
 from slice_env.train import run, train
-from slice_env.train.q_lambda import Step, difference_rewards, lambda_returns
+from slice_env.train.model_based.association_q_lambda import (
+    Step,
+    difference_rewards,
+    lambda_returns,
+)
 from tests.envs.playing import UNEQUAL
 
 TOWN = Scenario(network={"rings": 1}, steps=16, handover_cost=0.75, slices=[{"users": 50}] * 2)

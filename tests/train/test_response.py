@@ -5,9 +5,9 @@ import torch
 import slice_env
 from slice_env import InputError, Scenario
 from slice_env.agents.checkpoint import load_checkpoint
-from slice_env.agents.response import ResponseNetwork
-from slice_env.agents.response_layer import log_best_bids
-from slice_env.envs.scpa.encoding import exponent_of
+from slice_env.agents.scpa.response_layer import log_best_bids
+from slice_env.agents.scpa.response_network import ResponseNetwork
+from slice_env.envs.exponents import exponent_of
 from slice_env.eval.match import Match
 from slice_env.train import run, train
 from tests.envs.playing import UNEQUAL

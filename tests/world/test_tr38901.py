@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import slice_env
 from slice_env import InputError, Scenario
-from slice_env.eval.studies import radio as study
+from slice_env.eval.studies.radio import study
 from slice_env.world import tr38901
 from slice_env.world.shadowing import PIXELS_PER_DISTANCE, SIDE, shadowing_field, site_shift
 from tests.world.worlds import Running

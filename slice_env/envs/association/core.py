@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import MultiDiscrete
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.association import kernels
-from slice_env.envs.association.links import ServingLinks
 from slice_env.envs.core import Ratio
 from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
 from slice_env.envs.scpa.sharing import SharingCore
+from slice_env.envs.serving_links import ServingLinks
 from slice_env.scenario import Scenario
 from slice_env.world.link import MAX_EFFICIENCY
 from slice_env.world.plugins import WorldPlugins

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array
+from slice_env._jit.arrays import Float32Array
 from slice_env.envs.forms import CompactForm, Seen, log_ratio
 
 _EXPONENT_SCALE = 0.75
@@ -14,7 +14,7 @@ _EXPONENT_SCALE = 0.75
 class CellBiases(CompactForm):
     """Each user takes the cell in reach with the highest peak rate times exp(0.75 a)."""
 
-    actor = "slice_env.agents.game_actors:CellActor"
+    actor = "rows"
     columns = ("in_reach", "log_demand", "log_own_load", "log_rival_load", "log_peak_rate")
     values = ("log_share", "log_alpha")
     occupied = "in_reach"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.envs.observation import split_observation
 from slice_env.envs.scpa.kernels import Slices, Value, rivals_of_all, shared_capacity
 from slice_env.games.association.response import improved_reward

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array, FloatArray
+from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.aggregate import AggregateCore, mean_users
 from slice_env.envs.congestion import kernels
 from slice_env.envs.congestion.heads import MAX_HEADS, capacities

@@ -10,7 +10,7 @@ from slice_env.envs.forms import CompactForm, Seen, log_ratio
 class StandardisedHeads(CompactForm):
     """The logarithms of the full observation. The action is the full one."""
 
-    actor = "slice_env.agents.game_actors:CongestionActor"
+    actor = "row-exponents"
     columns = ("log_capacity", "log_price", "log_congestion", "log_own_congestion")
     values = ("log_demand", "log_price_weight", "owner")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.errors import InputError
 from slice_env.games.congestion import head_capacity
 from slice_env.scenario.prices import CongestionSettings

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray
-from slice_env.compiled import kernel, vector_kernel
-from slice_env.elementary import exp
+from slice_env._jit.arrays import Float32Array, FloatArray
+from slice_env._jit.compiled import kernel, vector_kernel
+from slice_env._jit.elementary import exp
+from slice_env.envs.exponents import exponent_of
 from slice_env.envs.observation import split_observation
-from slice_env.envs.scpa.encoding import exponent_of
 from slice_env.games.congestion.cluster import ClusterArrays, count_users, slice_cost
 from slice_env.games.congestion.response import fill_best_responses
 

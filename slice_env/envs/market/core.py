@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import Float32Array, FloatArray
+from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.aggregate import AggregateCore
 from slice_env.envs.core import Ratio
 from slice_env.envs.market.plans import plan_for

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from slice_env.arrays import Float32Array
+from slice_env._jit.arrays import Float32Array
 from slice_env.envs.forms import CompactForm, Seen, log_ratio
 from slice_env.envs.market.core import to_action
 from slice_env.games.market import SERVICES

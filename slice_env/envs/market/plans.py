@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.games.market import Cell, Plan, negotiate
 from slice_env.games.market.interval import outcome
 

@@ -3,8 +3,8 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray, KeyArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray, KeyArray
+from slice_env._jit.compiled import kernel
 from slice_env.envs.core import Ratio
 from slice_env.envs.downloads import Downloads
 from slice_env.envs.nes.mechanism import Allocation, Mechanism, UserBatch

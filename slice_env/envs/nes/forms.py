@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from slice_env.arrays import Float32Array, FloatArray
+from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.forms import CompactForm, Seen, log_ratio
 
 THRESHOLDS = np.array([1 / 16, 3 / 32, 1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 1, np.inf])
@@ -19,7 +19,7 @@ class CellThresholds(CompactForm):
     Elastic users are always admitted, and the slice keeps as many users as it can.
     """
 
-    actor = "slice_env.agents.game_actors:CellActor"
+    actor = "rows"
     columns = ("occupied", "log_held_need", "log_arriving_need", "log_own_load", "log_rival_load")
     values = ("log_share", "committed")
     occupied = "occupied"
@@ -57,7 +57,7 @@ class CellThresholds(CompactForm):
 class OneThreshold(CellThresholds):
     """The action picks one of `THRESHOLDS` for all cells."""
 
-    actor = CompactForm.actor
+    actor = "mlp"
 
     def __init__(self, core: Any) -> None:
         super().__init__(core)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.games.nes.equilibrium import TOLERANCE, Auction, play_round
 from slice_env.games.nes.response import Bidders, bidders_between
 from slice_env.games.scpa.allocation import add_load, log_equivalent_rate, split_cells

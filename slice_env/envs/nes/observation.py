@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.envs.nes.mechanism import UserBatch
 from slice_env.envs.observation import ObservationLayout, Roles
 from slice_env.world.link import MAX_EFFICIENCY

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray
-from slice_env.envs.scpa.encoding import MAX_EXPONENT, action_of
+from slice_env._jit.arrays import Float32Array, FloatArray
+from slice_env.envs.exponents import MAX_EXPONENT, action_of
 
 
 def action_for(claim: FloatArray, group: int) -> Float32Array:

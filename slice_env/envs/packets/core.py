@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray
-from slice_env.compiled import CallSite
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.compiled import CallSite
 from slice_env.envs.core import DelayHistogram, Ratio
 from slice_env.envs.memory import require_memory
 from slice_env.envs.observation import names_of

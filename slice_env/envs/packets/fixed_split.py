@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray
+from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.packets import replay
 from slice_env.envs.packets.core import PacketsCore
 from slice_env.envs.packets.hindsight import Planner

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from slice_env.arrays import Float32Array, FloatArray
+from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.forms import CompactForm, Seen, log_ratio
 from slice_env.envs.packets.actions import action_for
 from slice_env.errors import InputError
@@ -24,7 +24,7 @@ class ScaledNeeds(CompactForm):
     The rows are those of the full form. The operator leaves no slice with users without a block.
     """
 
-    actor = "slice_env.agents.game_actors:CellActor"
+    actor = "rows"
     occupied = "occupied"
     values = ("log_blocks",)
     columns = (
@@ -86,7 +86,7 @@ class ListedSplits(ScaledNeeds):
     bids in proportion to its needs to the power that it picks.
     """
 
-    actor = CompactForm.actor
+    actor = "mlp"
 
     def __init__(self, core: Any) -> None:
         super().__init__(core)

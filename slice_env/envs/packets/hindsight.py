@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.envs.packets import kernels, replay
 from slice_env.envs.packets.actions import action_for
 from slice_env.envs.packets.state import Outcome, Queues, Rules

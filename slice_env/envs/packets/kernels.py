@@ -5,11 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray, Record, RecordArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, Record, RecordArray
+from slice_env._jit.compiled import inline, kernel
+from slice_env.envs.exponents import exponent_of
 from slice_env.envs.packets.scheduler import play_cell
 from slice_env.envs.packets.state import Outcome, Queues, Rules
-from slice_env.envs.scpa.encoding import exponent_of
 from slice_env.games.packets.apportionment import apportion
 from slice_env.world.packet_models import UNITS_PER_BIT
 

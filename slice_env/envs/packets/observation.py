@@ -6,8 +6,8 @@ efficiency of the users whose traffic it is.
 
 from enum import IntEnum
 
-from slice_env.arrays import Float32Array
-from slice_env.compiled import inline, lean_kernel
+from slice_env._jit.arrays import Float32Array
+from slice_env._jit.compiled import inline, lean_kernel
 from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
 from slice_env.envs.packets.kernels import loss_of
 from slice_env.envs.packets.state import Outcome, Queues, Rules

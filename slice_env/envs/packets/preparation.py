@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray, KeyArray, Record, RecordArray
-from slice_env.compiled import inline, kernel, lean_kernel
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, KeyArray, Record, RecordArray
+from slice_env._jit.compiled import inline, kernel, lean_kernel
 from slice_env.envs.packets.state import Outcome, Queues, Rules
 from slice_env.world import fading
 from slice_env.world.packet_arrivals import (

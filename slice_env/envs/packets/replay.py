@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray, Record, RecordArray
-from slice_env.compiled import kernel, lean_kernel
+from slice_env._jit.arrays import FloatArray, IntArray, Record, RecordArray
+from slice_env._jit.compiled import kernel, lean_kernel
 from slice_env.envs.packets.kernels import loss_of, reward_of
 from slice_env.envs.packets.scheduler import play_lanes
 from slice_env.envs.packets.state import DELAY_BINS, Outcome, Queues, Rules

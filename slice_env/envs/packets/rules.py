@@ -5,12 +5,12 @@ import warnings
 
 import numpy as np
 
-from slice_env.arrays import Record, RecordArray
+from slice_env._io.text import pluralised
+from slice_env._jit.arrays import Record, RecordArray
 from slice_env.envs.packets.state import DELAY_BINS, LOG_SCALE, SLICE, Rules, Scheduler
 from slice_env.errors import InputError
 from slice_env.scenario import Scenario
 from slice_env.scenario.traffic import PacketTraffic
-from slice_env.text import pluralised
 from slice_env.world import fading
 from slice_env.world.packet_models import UNITS_PER_BIT, UNITS_PER_BYTE, Model, PacketModels
 

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy import uint64
 
-from slice_env.arrays import FloatArray, IntArray, Record, RecordArray
-from slice_env.compiled import inline, lean_kernel
+from slice_env._jit.arrays import FloatArray, IntArray, Record, RecordArray
+from slice_env._jit.compiled import inline, lean_kernel
 from slice_env.envs.packets.state import LOG_SCALE, MAX_USERS, Queues, Rules, Scheduler
 from slice_env.world.fading import gain_at
 from slice_env.world.rng import uniform

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray, RecordArray, record_dtype
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray, RecordArray, record_dtype
 from slice_env.world.fading import Track
 
 DELAY_BINS = 512

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.envs.core import DelayHistogram, Ratio
 from slice_env.envs.packets.kernels import INFOS, Info
 from slice_env.envs.packets.rules import BLOCK_HZ

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.observation import Bounds, ObservationLayout, Roles, bounds_of
 from slice_env.envs.scpa import kernels
 from slice_env.envs.scpa.sharing import SharingCore

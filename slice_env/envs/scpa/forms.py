@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env.arrays import Float32Array, FloatArray
+from slice_env._jit.arrays import Float32Array, FloatArray
+from slice_env.envs.exponents import to_action
 from slice_env.envs.forms import CompactForm, Seen, log_ratio
-from slice_env.envs.scpa.encoding import to_action
 from slice_env.games.scpa.batches import value_cells_of_each
 
 _EXPONENT_SCALE = 1.5
@@ -19,7 +19,7 @@ class CellBids(CompactForm):
     Inside a cell it is split as the slice's utility asks, which does not depend on the rivals.
     """
 
-    actor = "slice_env.agents.game_actors:CellActor"
+    actor = "rows"
     occupied = "occupied"
     values = ("log_share", "log_alpha")
 

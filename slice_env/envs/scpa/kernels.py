@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, Float32Array, FloatArray, IntArray
-from slice_env.compiled import kernel, vector_kernel
-from slice_env.elementary import exp, vector_sum
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from slice_env._jit.compiled import kernel, vector_kernel
+from slice_env._jit.elementary import exp, vector_sum
+from slice_env.envs.exponents import exponent_of
 from slice_env.envs.observation import split_observation
-from slice_env.envs.scpa.encoding import exponent_of
 from slice_env.games.pools.budgets import best_pooled_weights, spend_by_pool
 from slice_env.games.scpa.allocation import (
     add_load,

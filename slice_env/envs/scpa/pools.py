@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray, KeyArray
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, KeyArray
 from slice_env.envs.downloads import Downloads
 from slice_env.games.pools import Constraints, Network, gps, greedy_partition
 from slice_env.games.pools.network import pool_of_cells

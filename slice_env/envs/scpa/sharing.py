@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from slice_env.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.core import Ratio
 from slice_env.envs.downloads import Downloads
 from slice_env.envs.observation import Bounds, bounds_of, names_of

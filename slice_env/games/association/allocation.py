@@ -9,8 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 
 NO_CELL = cast(int, np.int64(-1))  # For a plain -1, Numba would compile callees a second time.
 

@@ -9,8 +9,8 @@ to the network utility. The chain ends as soon as nobody gains.
 import math
 from typing import NamedTuple
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 from slice_env.games.association.allocation import MIN_GAIN, NO_CELL
 from slice_env.games.association.roster import (
     GllgState,

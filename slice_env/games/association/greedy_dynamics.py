@@ -8,8 +8,8 @@ and return the number of moves and whether it is an equilibrium.
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 from slice_env.games.association.allocation import MIN_GAIN, NO_CELL, sum_loads
 
 

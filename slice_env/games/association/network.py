@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.checks import MAX_MAGNITUDE, checked, indices, raise_where, require_length
 from slice_env.errors import InputError
 from slice_env.games.association.allocation import mora_rates

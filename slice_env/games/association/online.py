@@ -10,9 +10,9 @@ import numpy as np
 from numba import float64, int64
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 from slice_env.checks import integer
-from slice_env.compiled import inline, kernel
 from slice_env.errors import InputError
 from slice_env.games.association.allocation import NO_CELL
 from slice_env.games.association.events import DEFAULT_LIMIT, MAX_LIMIT, handle_event

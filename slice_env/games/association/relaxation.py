@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.highs import scipy_solve
 from slice_env.games.association.allocation import sum_loads
 from slice_env.games.association.greedy_dynamics import default_max_moves, run_greedy
 from slice_env.games.association.network import Network
-from slice_env.highs import scipy_solve
 
 _TOLERANCE = 1e-7  # HiGHS's own tolerance.
 # The initial columns use those of a user's strongest cells that are this close to its best, in log

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 from slice_env.games.association.allocation import MIN_GAIN
 from slice_env.games.scpa.allocation import log_equivalent_rate
 

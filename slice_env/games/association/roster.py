@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray, RecordArray
-from slice_env.compiled import inline
+from slice_env._jit.arrays import FloatArray, IntArray, RecordArray
+from slice_env._jit.compiled import inline
 from slice_env.games.association.allocation import NO_CELL
 
 # `link` and `cell` are those in use, or NOWHERE.

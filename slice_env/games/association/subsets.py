@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.errors import InputError
 from slice_env.games.association.network import Network
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
+from slice_env._jit.compiled import kernel
 from slice_env.checks import MAX_MAGNITUDE, checked
-from slice_env.compiled import kernel
 from slice_env.errors import InputError
 
 

@@ -8,9 +8,9 @@ per slice reach the exact solution, where best-response dynamics take hundreds o
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
-from slice_env.compiled import kernel, vector_kernel
-from slice_env.elementary import vector_sum
+from slice_env._jit.arrays import FloatArray
+from slice_env._jit.compiled import kernel, vector_kernel
+from slice_env._jit.elementary import vector_sum
 from slice_env.games.congestion.cluster import Cluster, ClusterArrays, Solution, solution
 from slice_env.games.congestion.dynamics import MAX_ROUNDS, check_limits, run_best_responses
 

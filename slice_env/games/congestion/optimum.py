@@ -8,8 +8,8 @@ weight of the user at the boundary. One cell's load fixes all later ones, and bi
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import FloatArray
+from slice_env._jit.compiled import kernel
 from slice_env.games.congestion.cluster import Cluster, Solution, solution
 from slice_env.games.congestion.equilibrium import nash
 

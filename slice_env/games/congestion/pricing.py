@@ -6,7 +6,7 @@ constant, `cost_per_user`, below which no rule sets a price.
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 
 
 def uniform_prices(

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import FloatArray
+from slice_env._jit.compiled import kernel
 from slice_env.games.congestion.cluster import Cluster, ClusterArrays, count_users, slice_cost
 
 

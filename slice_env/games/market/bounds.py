@@ -7,7 +7,7 @@ That holds in each window, and so for their mean.
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.games.market import services
 from slice_env.games.market.cell import Cell
 

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import BoolArray, FloatArray
+from slice_env._jit.arrays import BoolArray, FloatArray
+from slice_env._jit.compiled import kernel
 from slice_env.checks import checked, indices, integers
-from slice_env.compiled import kernel
 from slice_env.errors import InputError
 from slice_env.games.market.services import service_indices
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.games.market.interior_point import InteriorPoint, Iterate, Measures
 
 # A binary is rounded up above this. Each is tried in turn until the cost is near enough the bound.

@@ -11,7 +11,7 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 
 _MAX_ITERATIONS = 120
 # They make the KKT matrix quasi-definite, so that any pivot order works. They damp the steps, but

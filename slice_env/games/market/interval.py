@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.checks import checked
-from slice_env.compiled import kernel
 from slice_env.games.market.cell import Cell, Tariff, pressure
 from slice_env.games.market.services import service_utility
 from slice_env.games.market.slot import Slot, solve_slot

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.checks import checked
 from slice_env.games.market import services
 from slice_env.games.market.cell import Cell

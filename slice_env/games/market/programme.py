@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env import highs
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit import highs
+from slice_env._jit.arrays import FloatArray, IntArray
 
 Term = tuple[ArrayLike, IntArray]
 """Coefficients and the variables they multiply. They broadcast to (rows, entries of each row)."""

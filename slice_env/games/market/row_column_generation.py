@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import highspy
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.highs import isolated
 from slice_env.errors import InputError
-from slice_env.highs import isolated
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.checks import MAX_MAGNITUDE, checked
-from slice_env.compiled import kernel
 from slice_env.errors import InputError
 from slice_env.settings import suggest
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 from slice_env.games.market.services import (
     FIRST_SLOPE,
     FULL_RATE,

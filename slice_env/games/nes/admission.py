@@ -8,7 +8,7 @@ the slice afterwards. Users already present stay, and elastic arrivals are alway
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.checks import checked, indices, integers
 from slice_env.games.nes.selection import admit
 

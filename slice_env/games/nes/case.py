@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.games.case import Result
 from slice_env.games.nes.equilibrium import nash
 from slice_env.games.nes.market import Market

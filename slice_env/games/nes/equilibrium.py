@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.checks import integer
-from slice_env.compiled import kernel
 from slice_env.errors import InputError
 from slice_env.games.nes.market import Market
 from slice_env.games.nes.response import Bidders, best_weights, bidders_between, bidders_of

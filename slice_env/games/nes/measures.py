@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import BoolArray, FloatArray
+from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.games.nes.market import Market
 from slice_env.games.nes.response import best_weights, bidders_of
 from slice_env.games.nes.selection import select

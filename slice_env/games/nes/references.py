@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.games.nes.market import Market
 from slice_env.games.nes.measures import best_responses, priorities_among, rewards_among
 from slice_env.games.nes.selection import ROUNDING, select

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 from slice_env.games.nes.market import Market
 from slice_env.games.nes.selection import ROUNDING, total_weight_needed
 from slice_env.games.scpa.allocation import add_load

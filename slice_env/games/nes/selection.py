@@ -7,8 +7,8 @@ if and only if those weights sum to no more than the share (Theorem 16).
 
 import numpy as np
 
-from slice_env.arrays import BoolArray, FloatArray, IntArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 
 ROUNDING = 1e-12
 """The tolerance that lets users fit when they fill a cell or a share exactly."""

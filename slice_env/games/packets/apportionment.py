@@ -6,8 +6,8 @@ equals to the first. Unlike under largest remainders, the bid that wins n blocks
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import inline, kernel
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 
 
 @kernel

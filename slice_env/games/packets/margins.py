@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 
 
 def need_of(

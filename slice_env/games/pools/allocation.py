@@ -7,7 +7,7 @@ fractions of that as their weight, and each cell is split in proportion to the w
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.checks import checked, raise_where
 from slice_env.errors import InputError
 from slice_env.games.pools.network import Network, Pools, members

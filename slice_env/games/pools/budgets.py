@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.games.scpa.market import Market
 from slice_env.games.scpa.response import best_bids, value_cells
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.checks import indices, integer
 from slice_env.errors import InputError
 from slice_env.games.pools.network import Network, Pools, members

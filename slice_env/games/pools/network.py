@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.checks import checked, indices, raise_where
 from slice_env.errors import InputError
 

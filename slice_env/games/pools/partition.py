@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import IntArray
+from slice_env._jit.arrays import IntArray
 from slice_env.errors import InputError
 from slice_env.games.pools.constraints import ConstraintChecker, Constraints, share_entropy
 from slice_env.games.pools.network import Network

@@ -16,8 +16,8 @@ import math
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import kernel, vector_kernel
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import kernel, vector_kernel
 
 # The trapezoid rule in u, for t = exp(u - exp(-u)). Its error falls as exp(-π² / step).
 _STEP = 0.45

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.checks import integer, raise_where
 from slice_env.errors import InputError
 from slice_env.games.pools.allocation import budgets, rival_sum, user_weight

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import inline, kernel, vector_kernel
-from slice_env.elementary import exp, log, vector_sum
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel, vector_kernel
+from slice_env._jit.elementary import exp, log, vector_sum
 from slice_env.games.scpa.market import Market
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from slice_env.arrays import FloatArray, IntArray
-from slice_env.compiled import kernel
+from slice_env._jit.arrays import FloatArray, IntArray
+from slice_env._jit.compiled import kernel
 from slice_env.errors import InputError
 from slice_env.games.scpa.response import RESERVE, best_bids, best_weights, check_users, value_cells
 

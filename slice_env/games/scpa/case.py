@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.games.case import BaseCase, Result
 from slice_env.games.scpa.allocation import allocate
 from slice_env.games.scpa.equilibrium import Outcome, dynamics, nash

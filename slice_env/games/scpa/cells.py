@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.games.scpa.market import Market
 from slice_env.games.scpa.response import value_cells
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
+from slice_env._jit.compiled import kernel, vector_kernel
+from slice_env._jit.elementary import exp, log
 from slice_env.checks import integer
-from slice_env.compiled import kernel, vector_kernel
-from slice_env.elementary import exp, log
 from slice_env.games.scpa.allocation import allocate, log_equivalent_rate
 from slice_env.games.scpa.cells import CellValues
 from slice_env.games.scpa.market import Market

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray, IntArray
+from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.checks import FINITE, checked, indices, integers, raise_where, require_length
 from slice_env.errors import InputError
 

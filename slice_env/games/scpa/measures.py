@@ -6,7 +6,7 @@ All are in units of log equivalent rate, where 0.01 is about 1% of rate.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env.arrays import FloatArray
+from slice_env._jit.arrays import FloatArray
 from slice_env.games.scpa.allocation import (
     allocate,
     loads_of_rivals,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from slice_env.arrays import FloatArray
-from slice_env.compiled import kernel, vector_kernel
-from slice_env.elementary import exp, log
+from slice_env._jit.arrays import FloatArray
+from slice_env._jit.compiled import kernel, vector_kernel
+from slice_env._jit.elementary import exp, log
 from slice_env.games.scpa.cells import CellValues
 from slice_env.games.scpa.market import Market
 from slice_env.games.scpa.response import RESERVE

@@ -1,0 +1,1 @@
+"""The study `association`, which `study.run` carries out."""

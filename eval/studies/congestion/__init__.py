@@ -1,0 +1,1 @@
+"""The study `congestion`, which `study.run` carries out."""

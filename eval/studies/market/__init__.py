@@ -1,0 +1,1 @@
+"""The study `market`, which `study.run` carries out."""

@@ -1,0 +1,1 @@
+"""The study `nes`, which `study.run` carries out."""

@@ -1,0 +1,1 @@
+"""The study `pools`, which `study.run` carries out."""

@@ -1,0 +1,1 @@
+"""The study `radio`, which `study.run` carries out."""

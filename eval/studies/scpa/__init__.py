@@ -1,0 +1,1 @@
+"""The study `scpa`, which `study.run` carries out."""

@@ -1,0 +1,1 @@
+"""Output that survives a failure: atomic writes, locks, early stops and progress."""

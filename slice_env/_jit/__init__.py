@@ -1,0 +1,1 @@
+"""Compiled code: the kernels' decorators, their cache, array types, and HiGHS."""

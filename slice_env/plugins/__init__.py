@@ -1,0 +1,1 @@
+"""Users' code: finding it by name, and calling it."""

@@ -1,0 +1,116 @@
+"""Policies in their seats, on one copy of a game or on a batch. Each plays its own form."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from slice_env._jit.arrays import Float32Array
+from slice_env.envs import FULL
+from slice_env.envs.actions import ActionCheck
+from slice_env.envs.core import Core
+from slice_env.errors import InputError
+from slice_env.settings import suggest
+from slice_env.views.parallel import ParallelSlicesEnv
+from slice_env.views.sources import PolicyLike, Source, find_policy
+
+
+def is_built_in(policy: object) -> bool:
+    return type(policy).__module__.startswith("slice_env.")
+
+
+def acts_on_batches(policy: object) -> bool:
+    """A subclass must define `act_batch` itself, since what it changes may assume one copy."""
+    return hasattr(policy, "act_batch") and (
+        is_built_in(policy) or "act_batch" in vars(type(policy))
+    )
+
+
+class Seat:
+    """A policy for `agent`. It plays `form`, unless it has a form of its own."""
+
+    def __init__(self, source: Source, env: ParallelSlicesEnv, agent: str, form: str) -> None:
+        self.policy: Any
+        self.policy, form = source.make(env, agent, form)
+        self.index, self.form = env.possible_agents.index(agent), env.in_form(form).form
+        self._check = ActionCheck([agent], self.form.action_space)
+
+    def full_actions(self, observation: Float32Array) -> np.ndarray:
+        """From the seat's full observation in each copy to its checked full action there."""
+        seen = self.form.encode(observation)
+        if len(seen) == 1:
+            action = self._check.of_one(self.policy.act(seen[0]))[None]
+        else:
+            action = self._check.of_copies(self.policy.act_batch(seen), len(seen))
+        return self.form.decode(action, observation)
+
+
+class Lineup:
+    """Fixed policies for some or all agents of `env`, whose core may hold many copies.
+
+    `forms` has the form that each agent's policy is given, by default the full one.
+    """
+
+    def __init__(
+        self,
+        env: ParallelSlicesEnv,
+        policies: Mapping[str, PolicyLike | Source],
+        forms: Mapping[str, str] | None = None,
+    ) -> None:
+        self.env, self.core, self._forms = env, env.core, forms or {}
+        self._sources = {agent: find_policy(p, env.task.game) for agent, p in policies.items()}
+        self.seats = {agent: self._new_seat(agent) for agent in policies}
+
+    @property
+    def acts_on_batches(self) -> bool:
+        return all(acts_on_batches(seat.policy) for seat in self.seats.values())
+
+    def on(self, core: Core) -> "Lineup":
+        """The same policies, made anew on another core."""
+        return Lineup(ParallelSlicesEnv(core), self._sources, self._forms)
+
+    def reset(self, seed: Any = None) -> Float32Array:
+        observation = self.core.reset(seed)
+        for seat in self.seats.values():
+            seat.policy.reset()
+        return observation
+
+    def step(self, given: Mapping[int, np.ndarray] | None = None) -> Float32Array:
+        """Play a step. `given` has the full actions of the other agents, by their index."""
+        core, space = self.core, self.core.action_space
+        action = np.empty((core.envs, len(core.agents), *(space.shape or ())), space.dtype)
+        for index, own in (given or {}).items():
+            action[:, index] = own
+        for seat in self.seats.values():
+            action[:, seat.index] = seat.full_actions(core.last_observation[:, seat.index])
+        return core.step(action)
+
+    def play(self, seed: Any) -> Iterator[Core]:
+        """Play the episodes of `seed`, with a policy for every agent. Yield after each step."""
+        self.reset(seed)
+        while not self.core.finished:
+            self.step()
+            yield self.core
+
+    def _new_seat(self, agent: str) -> Seat:
+        return Seat(self._sources[agent], self.env, agent, self._forms.get(agent, FULL))
+
+
+def rivals_of(
+    env: ParallelSlicesEnv, agent: str | int, opponents: Any, default: str | None = None
+) -> tuple[int, dict[str, PolicyLike]]:
+    """The index of a lone learner, and a policy for each other agent.
+
+    `opponents` is one policy for all, or a dict of them. `default`, or the game's, plays the rest.
+    """
+    agents = env.possible_agents
+    if agent not in range(len(agents)) and agent not in agents:
+        raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), agents)}")
+    index = agents.index(agent) if isinstance(agent, str) else int(agent)
+    rivals = [name for name in agents if name != agents[index]]
+    chosen: dict[str, PolicyLike] = dict.fromkeys(rivals, default or env.task.game.opponents)
+    if opponents is not None:
+        chosen |= opponents if isinstance(opponents, dict) else dict.fromkeys(rivals, opponents)
+    if agents[index] in chosen:
+        raise InputError(f"opponents names {agents[index]!r}, which is the slice that learns.")
+    return index, chosen

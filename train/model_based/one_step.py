@@ -1,0 +1,98 @@
+"""The base of the learners that differentiate a step's reward with respect to the action.
+
+A game supplies the derivative, so there is neither exploration noise nor a critic. They look one
+step ahead, though a recurrent policy is trained by backpropagation through `n_steps` of its memory.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal
+
+import torch
+from torch import Tensor
+
+from slice_env.agents.networks import build_network
+from slice_env.agents.recurrent import fit_all, split_network
+from slice_env.envs.core import Core
+from slice_env.settings import Positive, PositiveCount, Settings
+from slice_env.task import Task
+from slice_env.train.learner import Learner, Log, require_model
+from slice_env.train.muon import ADAM_BETAS, Muon
+from slice_env.train.networks import NetworkSettings
+from slice_env.views.vector import vector_env
+
+
+class DescentSettings(Settings):
+    num_envs: PositiveCount = 4  # copies of the game in each update
+    n_steps: PositiveCount = 1  # steps in each update
+    learning_rate: Positive = 0.01  # at its peak
+    max_grad_norm: Positive = 0.5
+    optimizer: Literal["adam", "muon"] = "adam"
+
+
+class GradientSettings(DescentSettings, NetworkSettings):
+    pass
+
+
+class OneStepGradient(Learner):
+    """A subclass defines `play`, and names its network."""
+
+    rewards: ClassVar[tuple[str | None, ...]] = (None,)
+    """Those of a task that it can differentiate."""
+    tracks_regret: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def network_of(cls, settings: Any) -> tuple[str, dict[str, Any]]: ...
+
+    @abstractmethod
+    def play(self, observation: Tensor, extended: Tensor) -> tuple[Tensor, Log]:
+        """Step `envs`, and return a loss. The arguments have shape (envs * agents, size).
+
+        The network sees `extended`, which has the columns of any memory.
+        """
+
+    @classmethod
+    def networks(cls, core: Core, settings: Any) -> dict[str, torch.nn.Module]:
+        name, sizes = cls.network_of(settings)
+        return {"network.": build_network(name, core, core.observation_layout, sizes)}
+
+    def __init__(self, task: Task, settings: Any) -> None:
+        require_model(task, self.rewards)
+        self.settings, self.steps_per_yield = settings, settings.num_envs
+        regret = self.tracks_regret
+        self.envs = vector_env(task, num_envs=settings.num_envs, threads=1, regret=regret)
+        self.network = self.networks(self.envs.core, settings)["network."]
+        self.network_name, self.network_settings = self.network_of(settings)
+        self.memory, self.actor = split_network(self.network)
+        parameters = self.network.parameters()
+        if settings.optimizer == "muon":
+            self.optimizer = Muon(parameters)
+        else:
+            self.optimizer = torch.optim.Adam(parameters, betas=ADAM_BETAS, fused=True)
+
+    def learn(self, seed: int) -> Iterator[Log]:
+        core, state, losses = self.envs.core, None, list[Tensor]()
+        self.envs.reset(seed=seed)
+        while not core.finished:
+            observation = torch.from_numpy(core.last_observation).flatten(0, 1)
+            if not (self.optimizer.state or losses):
+                fit_all(self.memory, [self.actor], observation)
+            extended, state = self.recur(observation, state)
+            loss, log = self.play(observation, extended)
+            losses.append(loss)
+            if len(losses) == self.settings.n_steps or core.finished:
+                self._descend(torch.stack(losses).mean())
+                state, losses = None if state is None else state.detach(), []
+            yield log
+
+    def recur(self, observation: Tensor, state: Tensor | None) -> tuple[Tensor, Tensor | None]:
+        """What `actor` takes, and the next state of any memory."""
+        return (observation, None) if self.memory is None else self.memory(observation, state)
+
+    def _descend(self, loss: Tensor) -> None:
+        self.optimizer.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), self.settings.max_grad_norm)
+        self.anneal(self.settings.learning_rate)
+        self.optimizer.step()
