@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
-from slice_env.files.source import MAX_COMPRESSION_RATIO, MB, Source, quoted
+from slice_env.files.user_file import MAX_COMPRESSION_RATIO, MB, UserFile, quoted
 
 MAX_PARTS = 10_000
 MAX_UNPACKED_BYTES = 512 * MB
@@ -17,7 +17,7 @@ _CHUNK_BYTES = 2**18
 
 
 class Archive:
-    def __init__(self, source: Source, file: BinaryIO) -> None:
+    def __init__(self, source: UserFile, file: BinaryIO) -> None:
         self._source, self._size = source, file.seek(0, 2)
         with self._damage_explained():
             self._zip = zipfile.ZipFile(file)

@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from slice_env.files.source import MB, AnyPath
 from slice_env.files.trace_tables import MAX_FILES
+from slice_env.files.user_file import MB, AnyPath
 
 Content = TypeVar("Content")
 

@@ -16,10 +16,11 @@ from slice_env.files.layout import MAX_TITLE_LINES, Sample, Schema, find_layout,
 from slice_env.files.ledger import Ledger
 from slice_env.files.options import TimeOptions
 from slice_env.files.rows import split_line
-from slice_env.files.source import AnyPath, Source, quoted
+from slice_env.files.source import Source
 from slice_env.files.table import Block, read_table
 from slice_env.files.times import TimeParser, infer_column_types
 from slice_env.files.tracks import check_count
+from slice_env.files.user_file import AnyPath, quoted
 from slice_env.settings import suggest
 
 MAX_PACKET_BYTES = 1e8

@@ -27,8 +27,9 @@ from slice_env.files.positions import (
     read_positions,
     stated_units,
 )
-from slice_env.files.source import Source, quoted
+from slice_env.files.source import Source
 from slice_env.files.table import Block, plain_rows, read_table
+from slice_env.files.user_file import quoted
 
 Label = TypeVar("Label")
 

@@ -12,8 +12,9 @@ from slice_env.files.geometry import Origin, origin_at
 from slice_env.files.ledger import Ledger
 from slice_env.files.networks import default_network, listed, network_sizes
 from slice_env.files.options import CellOptions
-from slice_env.files.source import AnyPath, Source
+from slice_env.files.source import Source
 from slice_env.files.spatial_index import densest, nearest, sort_and_group, z_order
+from slice_env.files.user_file import AnyPath
 
 DEFAULT_COUNT = 57
 _IN_A_SCENARIO = "under [network], beside `cells`"

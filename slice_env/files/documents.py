@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from slice_env.errors import InputError
-from slice_env.files.source import MB, AnyPath, Source, quoted
+from slice_env.files.source import Source
+from slice_env.files.user_file import MAX_DEPTH, MB, AnyPath, quoted
 
 MAX_JSON_BYTES = 512 * MB
 MAX_TOML_BYTES = 16 * MB
-MAX_DEPTH = 64
 
 _JSON_STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
 _TOML_TEXT = rf"(?s:\"\"\".*?(?:\"\"\"|\Z)|'''.*?(?:'''|\Z))|{_JSON_STRING}|'[^'\n]*+'?|#.*"

@@ -16,8 +16,8 @@ from slice_env.files.layout import MAX_COLUMNS, Layout
 from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import NumberParser, float_or_nan
 from slice_env.files.options import PositionOptions
-from slice_env.files.source import quoted
 from slice_env.files.table import Block
+from slice_env.files.user_file import quoted
 
 NOT_A_POINT = "the geometry is not a point"
 _SAMPLE = 200

@@ -24,11 +24,12 @@ from slice_env.files.logs import Verdict, map_or_trace
 from slice_env.files.numbers import parse_number
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import POSITION_ROLES
-from slice_env.files.source import Source, quoted
+from slice_env.files.source import Source
 from slice_env.files.table import plain_rows
 from slice_env.files.times import TIME_ROLES
 from slice_env.files.trace_tables import TRACE, is_geolife
 from slice_env.files.traces import trace_format
+from slice_env.files.user_file import quoted
 
 Kind = Literal["cells", "trace", "load"]
 

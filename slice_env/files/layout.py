@@ -12,7 +12,8 @@ from slice_env.files.columns import UNITS, candidates, role_of, words
 from slice_env.files.numbers import parse_number, split_pair
 from slice_env.files.options import TableOptions
 from slice_env.files.rows import cuts_quoted_text, records, split_line
-from slice_env.files.source import Source, quoted
+from slice_env.files.source import Source
+from slice_env.files.user_file import quoted
 
 MAX_COLUMNS = 2000
 MAX_TITLE_LINES = 100

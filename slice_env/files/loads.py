@@ -16,10 +16,11 @@ from slice_env.files.dates import DAY_S
 from slice_env.files.layout import Layout, Sample, Schema, find_layout
 from slice_env.files.ledger import Ledger
 from slice_env.files.options import LoadOptions
-from slice_env.files.source import AnyPath, Source, quoted
+from slice_env.files.source import Source
 from slice_env.files.table import read_table
 from slice_env.files.times import SET_UNIT, TIME_ROLES, TimeParser, infer_column_types
 from slice_env.files.tracks import check_count
+from slice_env.files.user_file import AnyPath, quoted
 
 _IN_A_SCENARIO = "in the table `load`, beside its `file`"
 _MAX_TRAFFIC = 1e100

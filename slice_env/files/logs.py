@@ -20,8 +20,8 @@ from slice_env.files.numbers import parse_number
 from slice_env.files.opencellid import opencellid_columns
 from slice_env.files.options import PositionOptions
 from slice_env.files.positions import POSITION_ROLES
-from slice_env.files.source import quoted
 from slice_env.files.times import TIME_ROLES, holds_timestamps
+from slice_env.files.user_file import quoted
 
 _SITE_WORDS = {"site", "tower", "mast", "antenna", "sector", "station", "enb", "gnb", "bts"}
 _CELL_WORDS = {*_SITE_WORDS, "cell", "cellid", "mcc", "radio", "azimuth"}

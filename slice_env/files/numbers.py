@@ -9,7 +9,7 @@ import numpy as np
 
 from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.files.ledger import Ledger
-from slice_env.files.source import quoted
+from slice_env.files.user_file import quoted
 
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")

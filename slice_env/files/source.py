@@ -9,20 +9,15 @@ import zlib
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 
-from slice_env._io.text import printable
 from slice_env.errors import InputError
+from slice_env.files.archives import Archive
 from slice_env.files.encoding import CP1252_FALLBACK, declared_encoding, guess_code_page
+from slice_env.files.user_file import MAX_COMPRESSION_RATIO, MB, AnyPath, UserFile
+from slice_env.files.workbook import read_sheet
 
-AnyPath = str | PathLike[str]
-
-MB = 2**20
 MAX_BYTES = 8192 * MB
 MAX_LINE_BYTES = 32 * MB
-MAX_COMPRESSION_RATIO = 200
-"""Real tables compress about 5:1. Past `_RATIO_CHECK_BYTES`, a higher ratio is a zip bomb."""
 _RATIO_CHECK_BYTES = 64 * MB
 _CHUNK_BYTES = 2**18
 _ZIP = b"PK\x03\x04"
@@ -39,7 +34,7 @@ _NOT_TEXT = {
 }
 
 
-class Source:
+class Source(UserFile):
     """One file, which can be read from its start any number of times.
 
     The text of a KMZ is its KML, and that of a workbook is one `sheet`, with a line for each row.
@@ -53,21 +48,15 @@ class Source:
         *,
         sheet: str | None = None,
     ) -> None:
-        self.path = Path(path)
-        self.name = printable(str(path))
+        super().__init__(path, sheet)
         self.encoding = encoding or "utf-8"
         self.guessed = False
         """Whether `encoding` is a code page guessed from the text alone."""
-        self.sheet = sheet
-        """The sheet that was asked for. Once a workbook is open, the name of the one read."""
         self.delimiter: str | None = None
         """The delimiter between the cells of a sheet, once a workbook is open."""
         self._unpacked: bytes | None = None
         self._given = encoding is not None
         self._max_bytes = max_bytes
-
-    def error(self, problem: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{f', line {line}' if line else ''}: {problem}")
 
     def is_folder(self) -> bool:
         return os.path.isdir(self.path)  # noqa: PTH112, which raises for a name that is too long
@@ -176,9 +165,6 @@ class Source:
             raise self.error(f"the file cannot be read ({reason}).") from None
 
     def _unpack(self, file: io.BufferedReader) -> Iterator[bytes]:
-        from slice_env.files.archives import Archive
-        from slice_env.files.workbook import read_sheet
-
         if self._unpacked is None:
             archive = Archive(self, file)
             if archive.is_workbook:
@@ -213,9 +199,3 @@ class Source:
     def _check_size(self, size: int) -> None:
         if size > self._max_bytes:
             raise self.error(f"it is larger than the limit of {self._max_bytes // MB:,} MB.")
-
-
-def quoted(text: str) -> str:
-    """A piece of a user's file, short and safe enough for a message."""
-    text = text.strip()
-    return f'"{printable(text[:60])}{"..." if len(text) > 60 else ""}"'

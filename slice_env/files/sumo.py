@@ -9,10 +9,11 @@ import numpy as np
 
 from slice_env._jit.arrays import IntArray
 from slice_env.files.ledger import Ledger
-from slice_env.files.markup import XmlParser
 from slice_env.files.numbers import NumberParser
-from slice_env.files.source import Source, quoted
+from slice_env.files.source import Source
 from slice_env.files.table import Block
+from slice_env.files.user_file import quoted
+from slice_env.files.xml_parser import XmlParser
 
 _USER_TAGS = ("vehicle", "person", "container")
 _ROLES = ("time", "user", "x", "y")

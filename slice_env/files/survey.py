@@ -21,9 +21,10 @@ from slice_env.files.options import (
     TableOptions,
     TraceOptions,
 )
-from slice_env.files.source import AnyPath, Source
+from slice_env.files.source import Source
 from slice_env.files.spatial_index import sort_and_group, z_order
 from slice_env.files.traces import Trace, place_tracks, read_tracks
+from slice_env.files.user_file import AnyPath
 
 _OPTIONS: dict[Kind, type[TableOptions]] = {
     "cells": CellOptions,

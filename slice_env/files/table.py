@@ -13,7 +13,8 @@ from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import NumberParser
 from slice_env.files.options import TableOptions
 from slice_env.files.rows import split_line, split_lines
-from slice_env.files.source import Source, quoted
+from slice_env.files.source import Source
+from slice_env.files.user_file import quoted
 
 MAX_ROWS = 100_000_000
 _NUMERIC_ROLES = ("lat", "lon", "x", "y", "power", "azimuth", "traffic")

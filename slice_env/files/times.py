@@ -14,8 +14,8 @@ from slice_env.files.layout import Sample
 from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import parse_number
 from slice_env.files.options import TimeOptions
-from slice_env.files.source import quoted
 from slice_env.files.table import Block
+from slice_env.files.user_file import quoted
 
 TIME_ROLES = ("time", "date", "year", "month", "minute")
 MAX_SECONDS = 1e11

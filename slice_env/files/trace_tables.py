@@ -12,9 +12,10 @@ from slice_env.files.ledger import Ledger
 from slice_env.files.logs import unnamed_times
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import POSITION_ROLES, POSITIONS
-from slice_env.files.source import Source, quoted
+from slice_env.files.source import Source
 from slice_env.files.times import TIME_ROLES, infer_column_types
 from slice_env.files.tracks import natural_order
+from slice_env.files.user_file import quoted
 
 MAX_FILES = 200_000
 MAX_FOLDER_DEPTH = 8

@@ -16,7 +16,7 @@ from slice_env.files.markup import is_xml
 from slice_env.files.ns2 import is_ns2, read_ns2
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import ambiguous_units_error
-from slice_env.files.source import AnyPath, Source
+from slice_env.files.source import Source
 from slice_env.files.sumo import declares_degrees, read_sumo
 from slice_env.files.table import read_table
 from slice_env.files.times import TIME_ROLES
@@ -28,6 +28,7 @@ from slice_env.files.trace_tables import (
     user_files,
 )
 from slice_env.files.tracks import Tracks
+from slice_env.files.user_file import AnyPath
 
 TIME_TOLERANCE_S = 4e-7
 """Times this close count as equal, so that rounding does not cost a user its first or last step."""

@@ -12,9 +12,9 @@ from typing import Any
 from slice_env.errors import InputError
 from slice_env.files.archives import MAX_UNPACKED_BYTES, Archive
 from slice_env.files.columns import words
-from slice_env.files.markup import XmlParser
 from slice_env.files.numbers import split_pair
-from slice_env.files.source import MB, Source, quoted
+from slice_env.files.user_file import MB, UserFile, quoted
+from slice_env.files.xml_parser import XmlParser
 
 MAX_SHEETS = 256
 _EXCEL_ROWS, _EXCEL_COLUMNS = 2**20, 2**14
@@ -26,7 +26,7 @@ _DAY_0 = datetime(1899, 12, 31)
 _Row = list[str]
 
 
-def read_sheet(source: Source, archive: Archive) -> tuple[str, str | None, bytes]:
+def read_sheet(source: UserFile, archive: Archive) -> tuple[str, str | None, bytes]:
     """The name of the sheet, the delimiter, and UTF-8 text with a line for each row.
 
     A sheet with a single column may hold pasted CSV, so it has no delimiter of its own.
@@ -49,7 +49,7 @@ def read_sheet(source: Source, archive: Archive) -> tuple[str, str | None, bytes
         ) from None
 
 
-def _checked_copy(source: Source, archive: Archive) -> io.BytesIO:
+def _checked_copy(source: UserFile, archive: Archive) -> io.BytesIO:
     """An archive of the XML parts alone. openpyxl sees nothing that has not passed our limits."""
     names = [name for name in archive.names if name.lower().endswith((".xml", ".rels"))]
     names = [name for name in names if not re.match("xl/(calcChain|pivotCache|external)", name)]
@@ -79,7 +79,7 @@ def _checked_copy(source: Source, archive: Archive) -> io.BytesIO:
     return copy
 
 
-def _choose(source: Source, sheets: list[Any]) -> Any:
+def _choose(source: UserFile, sheets: list[Any]) -> Any:
     """The sheet that was asked for, or else the only visible one that holds a table."""
     if (wanted := source.sheet) is not None:
         found = (
@@ -114,11 +114,11 @@ def _is_data(row: _Row) -> bool:
     return len(values) > 1 or (sum(map(bool, row)) > 1 and any(map(split_pair, values)))
 
 
-def _sample(source: Source, sheet: Any) -> list[_Row]:
+def _sample(source: UserFile, sheet: Any) -> list[_Row]:
     return list(islice(filter(None, _rows(source, sheet)), _SAMPLE))
 
 
-def _rows(source: Source, sheet: Any, width: int | None = None) -> Iterator[_Row]:
+def _rows(source: UserFile, sheet: Any, width: int | None = None) -> Iterator[_Row]:
     """Every row from the first, without its last blank cells."""
     sheet.reset_dimensions()  # Some programs state a wrong size.
     cells = 0
@@ -135,7 +135,7 @@ def _rows(source: Source, sheet: Any, width: int | None = None) -> Iterator[_Row
         yield row
 
 
-def _as_text(source: Source, sheet: Any, width: int) -> bytes:
+def _as_text(source: UserFile, sheet: Any, width: int) -> bytes:
     text = io.BytesIO()
     for row in _rows(source, sheet, width):
         if row and width > 1:

@@ -19,7 +19,8 @@ from slice_env.files import (
 )
 from slice_env.files.cell_rows import read_cell_rows
 from slice_env.files.ledger import Ledger
-from slice_env.files.source import MB, Source
+from slice_env.files.source import Source
+from slice_env.files.user_file import MB
 
 READERS = [read_cells, read_trace, read_load, read_json, read_toml]
 
