@@ -74,7 +74,8 @@ class Rule(Baseline):
             constants = {name: constants[name] for name in self.tunable if name in constants}
         for name, value in constants.items():
             _check(name, value, self.tunable)
-        self.constants = {name: own.start for name, own in self.tunable.items()} | dict(constants)
+        starts = {name: constant.start for name, constant in self.tunable.items()}
+        self.constants = starts | dict(constants)
         self.reset()
 
     def declare(self) -> Mapping[str, Constant]:

@@ -81,16 +81,16 @@ def record(
     # Through JSON, as Minari will rebuild it.
     rebuilt = None if spec is None else gymnasium.make(EnvSpec.from_json(spec.to_json()))
 
-    def played() -> Iterator["EpisodeBuffer"]:
-        for done, own in enumerate(seeds):
+    def play_episodes() -> Iterator["EpisodeBuffer"]:
+        for done, episode_seed in enumerate(seeds):
             (progress or silent)("Recording", done / len(seeds))
-            episode = _play(env, behaviour, own)
+            episode = _play(env, behaviour, episode_seed)
             if rebuilt is not None and not _replays(rebuilt, episode):
                 raise InputError(
-                    f"The actions of {name!r} do not replay the episode of seed {own}, so nothing "
-                    "was written. A baseline such as `static` changes how cells are shared, and "
-                    "some plan jointly with opponents of their own kind. Record another policy, "
-                    "or choose other opponents."
+                    f"The actions of {name!r} do not replay the episode of seed {episode_seed}, so "
+                    "nothing was written. A baseline such as `static` changes how cells are "
+                    "shared, and some plan jointly with opponents of their own kind. Record "
+                    "another policy, or choose other opponents."
                 )
             yield episode
         (progress or silent)("Recording", 1.0)
@@ -104,7 +104,7 @@ def record(
         | {"version": 1, "task": task.describe(), "scenario": task.scenario.stored()}
         | provenance(),
     }
-    return write_dataset(folder, dataset_id, env, spec, played(), metadata, overwrite)
+    return write_dataset(folder, dataset_id, env, spec, play_episodes(), metadata, overwrite)
 
 
 class _Behaviour:
@@ -217,7 +217,9 @@ def _play(env: SingleSliceEnv, behaviour: _Behaviour, seed: int) -> "EpisodeBuff
         terminations=[False] * len(rewards),
         truncations=truncations,
         # HDF5 would take a slash in a key for a group.
-        infos={key.replace("/", "."): np.array([own[key] for own in infos]) for key in info},
+        infos={
+            key.replace("/", "."): np.array([step_info[key] for step_info in infos]) for key in info
+        },
         **arrays,
     )
 

@@ -39,6 +39,7 @@ TENSORS = {
 CORE_ATTRIBUTES = {
     "crew": "thread_pool",
     "once_a_step": "cached_per_step",
+    "succeed": "continue_from",
     "tallies": "episode_metrics",
 }
 LEDGER_ATTRIBUTES = {

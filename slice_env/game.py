@@ -104,7 +104,7 @@ class Game:
     pretrained: str | os.PathLike[str] | None = None
     """The run folder of the policy `pretrained`."""
     tuned_rule: Path | None = None
-    """The file with the constants of a built-in `rule`."""
+    """The file with the constants of a built-in `rule`, as `slice-env tune` writes it."""
     benchmark: Benchmark | None = None
     """Set in the tasks of the suite."""
 

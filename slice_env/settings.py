@@ -70,9 +70,9 @@ class Settings(BaseModel):
             yield
             return
         except ValidationError as error:
-            found = error.errors()
+            details = error.errors()
         # A list whose entries are all at fault is also called too short, which would mislead.
-        causes = [problem for problem in found if problem["type"] != "too_short"] or found
+        causes = [problem for problem in details if problem["type"] != "too_short"] or details
         problems = [_explain(cls, problem) for problem in causes]
         lines = [f"{source}: {problem}" for problem in problems[:_MAX_PROBLEMS]]
         if len(problems) > _MAX_PROBLEMS:

@@ -81,15 +81,15 @@ class Task:
         path_loss: PathLoss | str | None = None,
         mobility: Mapping[str, Mobility | str] | Mobility | str | None = None,
     ) -> None:
-        found = _find(game)
+        base = _find(game)
         values: dict[str, Any] = dict.fromkeys(entry.name for entry in fields(self))
-        if isinstance(found, Task):
-            values |= vars(found)
+        if isinstance(base, Task):
+            values |= vars(base)
         else:
-            default = load_scenario(found.scenario) if scenario is None else None
-            values |= {"game": found, "scenario": default, "form": FULL}
-            values["reward"] = _reward(found, found.reward)
-        given = {
+            default = load_scenario(base.scenario) if scenario is None else None
+            values |= {"game": base, "scenario": default, "form": FULL}
+            values["reward"] = _reward(base, base.reward)
+        overrides = {
             "scenario": None if scenario is None else load_scenario(scenario),
             "form": form,
             "reward": _reward(values["game"], reward),
@@ -97,7 +97,7 @@ class Task:
             "path_loss": _function("path_loss", path_loss),
             "mobility": _mobility(mobility),
         }
-        values |= {name: value for name, value in given.items() if value is not None}
+        values |= {name: value for name, value in overrides.items() if value is not None}
         values["names_scenario"] = bool(values["names_scenario"]) or scenario is not None
         vars(self).update(values)
         self._check()
@@ -139,22 +139,22 @@ class Task:
 
         Checkpoints and results record them for people to read. They are never imported again.
         """
-        named: dict[str, Any] = {"reward": self.reward, "features": self.features}
-        named |= {"form": None if self.form == FULL else self.form, "path_loss": self.path_loss}
+        parts: dict[str, Any] = {"reward": self.reward, "features": self.features}
+        parts |= {"form": None if self.form == FULL else self.form, "path_loss": self.path_loss}
         if isinstance(self.mobility, Mapping):
-            named |= {f"mobility of {name}": own for name, own in self.mobility.items()}
+            parts |= {f"mobility of {name}": move for name, move in self.mobility.items()}
         else:
-            named["mobility"] = self.mobility
+            parts["mobility"] = self.mobility
         built_in = GAMES.get(self.game.name)
         if self.suite_id is not None:
-            named, built_in = {"suite": self.suite_id} | named, find_game(self.suite_id)
+            parts, built_in = {"suite": self.suite_id} | parts, find_game(self.suite_id)
         if self.game.actor != (built_in or Game).actor:
-            named = {"actor": self.game.actor} | named
+            parts = {"actor": self.game.actor} | parts
         if built_in is None or built_in.load_core() is not self.game.load_core():
-            named = {"core": self.game.load_core()} | named
+            parts = {"core": self.game.load_core()} | parts
         return {
             role: part if isinstance(part, str) else name_of(part)
-            for role, part in named.items()
+            for role, part in parts.items()
             if part is not None
         }
 
@@ -169,7 +169,7 @@ class Task:
                     f"mobility names the slice {name!r}, which the scenario does not have. "
                     + suggest(str(name), names)
                 )
-        return {names.index(name): own for name, own in self.mobility.items()}
+        return {names.index(name): move for name, move in self.mobility.items()}
 
     def _check(self) -> None:
         game = self.game
@@ -224,12 +224,13 @@ def _find(game: Any) -> Game | Task:
     name = os.fspath(game) if isinstance(game, os.PathLike) else game
     if not is_reference(name):
         return find_game(name)
-    found = resolve(name, "game")
-    if not isinstance(found, Game | Task):
+    resolved = resolve(name, "game")
+    if not isinstance(resolved, Game | Task):
         raise InputError(
-            f"The game {name!r} is {found!r:.60}, but must be a slice_env.Game or slice_env.Task."
+            f"The game {name!r} is {resolved!r:.60}, but must be a slice_env.Game or "
+            "slice_env.Task."
         )
-    return found
+    return resolved
 
 
 def _reward(game: Game, reward: Any) -> Any:
@@ -248,8 +249,8 @@ def _reward(game: Game, reward: Any) -> Any:
 
 def _mobility(mobility: Any) -> Any:
     if isinstance(mobility, Mapping):
-        moved = {name: own for name, own in mobility.items() if own is not None}
-        return {name: _function(f"mobility of {name!r}", own) for name, own in moved.items()}
+        by_slice = {name: move for name, move in mobility.items() if move is not None}
+        return {name: _function(f"mobility of {name!r}", move) for name, move in by_slice.items()}
     return _function("mobility", mobility)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from slice_env._jit.arrays import BoolArray, Float32Array, IntArray
 from slice_env.baselines.association.rule import BestRateAfterJoining
 from slice_env.baselines.common import Isolated, Zeros
+from slice_env.envs.association.core import AssociationCore
 from slice_env.envs.associator import Associator
 from slice_env.envs.baseline import Baseline, Random
 from slice_env.envs.policy import PolicyEnv
@@ -13,6 +14,7 @@ from slice_env.envs.policy import PolicyEnv
 class _Associated(Baseline):
     """The slices that play one method share its solution, and take the others' cells as given."""
 
+    core: AssociationCore
     sees_state = True
     method: str
 
@@ -72,10 +74,13 @@ class Strongest(Zeros):
 class Static(Isolated, Strongest):
     """Owns its share of every cell, used or not, and serves each user from its strongest."""
 
+    core: AssociationCore
+
 
 class StaticGreedy(Greedy, Isolated):
     """Owns its share of every cell, and runs Distributed Greedy among its own users."""
 
+    core: AssociationCore
     sees_state = False
 
     @property
@@ -88,6 +93,8 @@ class StaticGreedy(Greedy, Isolated):
 
 class RandomInReach(Random):
     """Picks one of each user's cells in reach, uniformly."""
+
+    core: AssociationCore
 
     def act_in(self, env: int, observation: Float32Array) -> IntArray:
         obs = self.core.observation_layout.unpack(observation)

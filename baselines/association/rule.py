@@ -5,6 +5,7 @@ import numpy as np
 from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.baselines.common import Observing
 from slice_env.baselines.rule import Constant, Rule, scale
+from slice_env.envs.association.core import AssociationCore
 
 _OUT_OF_REACH = -3.0
 """The log rate that stands for a cell that was out of reach."""
@@ -21,6 +22,7 @@ class BestRateAfterJoining(Rule, Observing):
     makes fewer handovers when the episode is about to end.
     """
 
+    core: AssociationCore
     GAME = "association"
     CONSTANTS = {  # noqa: RUF012
         "load_exponent": Constant(0.8, 0.2, 0, 3),
@@ -40,10 +42,10 @@ class BestRateAfterJoining(Rule, Observing):
         self._before = np.zeros(0), np.zeros(0)
 
     def act_batch(self, observations: Float32Array) -> IntArray:
-        seen, c, scenario = self.read(observations)[0], self.constants, self.core.scenario
+        obs, c, scenario = self.read(observations)[0], self.constants, self.core.scenario
         ranks = np.arange(scenario.candidates)
         cell, rate, held, own, rival = (
-            np.stack([seen[f"{column}_{rank}"] for rank in ranks])
+            np.stack([obs[f"{column}_{rank}"] for rank in ranks])
             for column in ("cell", "peak_rate", "held", "own_load", "rival_load")
         )
         layout, index = self.core.world.layout, np.rint(cell * self.core.cells).astype(np.int64)
@@ -56,7 +58,7 @@ class BestRateAfterJoining(Rule, Observing):
         log_rate = np.log(np.maximum(rate, 1e-9))
         stayed = held.sum(axis=0) > 0
         trend = self._trend(np.where(rate > 0, cell, np.nan), log_rate, stayed)
-        weight = seen["priority"] * (seen["share"] / np.maximum(seen["users"], 1e-9))[:, None]
+        weight = obs["priority"] * (obs["share"] / np.maximum(obs["users"], 1e-9))[:, None]
         score = (
             log_rate
             - c["load_exponent"] * np.log(own + rival + weight + c["load_offset"])

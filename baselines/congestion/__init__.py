@@ -8,6 +8,7 @@ import numpy as np
 from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.baselines.rule import Constant, Rule, scale
 from slice_env.envs.baseline import Baseline, Random
+from slice_env.envs.congestion.core import CongestionCore
 from slice_env.envs.exponents import to_action
 from slice_env.envs.policy import PolicyEnv
 from slice_env.games import congestion
@@ -16,6 +17,8 @@ from slice_env.games.congestion.response import water_fill
 
 
 class _CongestionBaseline(Baseline):
+    core: CongestionCore
+
     def __init__(self, env: PolicyEnv, agent: str) -> None:
         super().__init__(env, agent)
         self.reset()
@@ -39,10 +42,10 @@ class Nash(_CongestionBaseline):
     solve = staticmethod(congestion.nash)
 
     def users(self, env: int, obs: dict[str, FloatArray]) -> FloatArray:
-        found = self.core.cached_per_step(
+        solution = self.core.cached_per_step(
             f"{type(self).__name__} {env}", lambda: self.solve(self.core.cluster(env))
         )
-        return found.allocation[self.index]
+        return solution.allocation[self.index]
 
 
 class SocialOptimum(Nash):

@@ -6,7 +6,7 @@ from slice_env._jit.arrays import Float32Array
 from slice_env.baselines.common import Isolated
 from slice_env.baselines.rule import Constant, Rule
 from slice_env.envs.baseline import Baseline, Random
-from slice_env.envs.market.core import to_action
+from slice_env.envs.market.core import MarketCore, to_action
 from slice_env.envs.policy import PolicyEnv
 from slice_env.games.market import update_terms
 
@@ -14,6 +14,7 @@ _MAX_FAST_SIZE = 16_000  # Slots times users. Above this, solving P2 is slow.
 
 
 class _Planning(Baseline):
+    core: MarketCore
     sees_state = is_slow = True
 
     def __init__(self, env: PolicyEnv, agent: str) -> None:

@@ -7,6 +7,7 @@ from slice_env.baselines.common import Observing, Zeros
 from slice_env.baselines.nes.rule import NeedThreshold
 from slice_env.checks import checked
 from slice_env.envs.baseline import Random
+from slice_env.envs.nes.core import NesCore
 from slice_env.envs.policy import PolicyEnv
 from slice_env.games import nes
 
@@ -16,21 +17,22 @@ __all__ = ["BASELINES", "AdmitAll", "Lac", "Static", "Wac"]
 class _Guarded(Observing):
     """Commits the fraction `guard` of its share to guarantees, by default the scenario's."""
 
+    core: NesCore
     name: str
 
     def __init__(self, env: PolicyEnv, agent: str, guard: float | None = None) -> None:
         super().__init__(env, agent)
-        given = getattr(env.scenario.nes.guard, self.name) if guard is None else guard
-        self.guard, self.share = float(checked("guard", given, ())), self.core.share[self.index]
+        guard = getattr(env.scenario.nes.guard, self.name) if guard is None else guard
+        self.guard, self.share = float(checked("guard", guard, ())), self.core.share[self.index]
 
-    def admit(self, seen: dict[str, FloatArray], cell: IntArray) -> BoolArray:
+    def admit(self, obs: dict[str, FloatArray], cell: IntArray) -> BoolArray:
         raise NotImplementedError
 
     def act_in(self, env: int, observation: Float32Array) -> Float32Array:
-        seen, cell = self.read(observation)
-        if not np.any(seen["fresh"] * seen["need"]):
+        obs, cell = self.read(observation)
+        if not np.any(obs["fresh"] * obs["need"]):
             return np.zeros(self.core.slots, np.float32)
-        return self.admit(seen, cell).astype(np.float32) - 1
+        return self.admit(obs, cell).astype(np.float32) - 1
 
 
 class Wac(_Guarded):
@@ -38,8 +40,8 @@ class Wac(_Guarded):
 
     name = "wac"
 
-    def admit(self, seen: dict[str, FloatArray], cell: IntArray) -> BoolArray:
-        return nes.wac(min(self.share, 1.0), cell, seen["need"], seen["fresh"], guard=self.guard)
+    def admit(self, obs: dict[str, FloatArray], cell: IntArray) -> BoolArray:
+        return nes.wac(min(self.share, 1.0), cell, obs["need"], obs["fresh"], guard=self.guard)
 
 
 class Lac(_Guarded):
@@ -47,10 +49,10 @@ class Lac(_Guarded):
 
     name = "lac"
 
-    def admit(self, seen: dict[str, FloatArray], cell: IntArray) -> BoolArray:
-        rival = self.rival_load(seen, cell)
-        need = seen["need"] / self.core.mechanism.capacity[self.index]
-        return nes.lac(self.share, cell, need, seen["fresh"], rival, guard=self.guard)
+    def admit(self, obs: dict[str, FloatArray], cell: IntArray) -> BoolArray:
+        rival = self.rival_load(obs, cell)
+        need = obs["need"] / self.core.mechanism.capacity[self.index]
+        return nes.lac(self.share, cell, need, obs["fresh"], rival, guard=self.guard)
 
 
 class Static(Wac):

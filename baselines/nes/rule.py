@@ -26,14 +26,14 @@ class NeedThreshold(Rule, Observing):
     }
 
     def act_batch(self, observations: Float32Array) -> Float32Array:
-        (seen, cell), c = self.read(observations), self.constants
-        arriving = seen["need"] * seen["fresh"]
-        others = seen["cell_need"] + (self.cell_sum(arriving, cell) - arriving) / 2
+        (obs, cell), c = self.read(observations), self.constants
+        arriving = obs["need"] * obs["fresh"]
+        others = obs["cell_need"] + (self.cell_sum(arriving, cell) - arriving) / 2
         risk = (
-            seen["need"]
+            obs["need"]
             + c["cell_need_gain"] * others
-            + c["rival_load_gain"] * seen["rival_load"]
-            + c["committed_gain"] * seen["committed"][:, None]
+            + c["rival_load_gain"] * obs["rival_load"]
+            + c["committed_gain"] * obs["committed"][:, None]
             - c["periphery_gain"] * (self.core.world.layout.periphery[cell] - 1)
             - c["ending_gain"] * np.exp(-self.steps_left / c["ending_steps"])
         )

@@ -9,6 +9,7 @@ from slice_env.baselines.common import Zeros
 from slice_env.baselines.packets.rule import MarginBySlice
 from slice_env.envs.baseline import Baseline, Random
 from slice_env.envs.packets.actions import action_for
+from slice_env.envs.packets.core import PacketsCore
 from slice_env.envs.packets.fixed_split import best_fixed_actions
 from slice_env.envs.policy import PolicyEnv
 from slice_env.games.packets.margins import need_of
@@ -16,6 +17,8 @@ from slice_env.games.packets.margins import need_of
 
 class _Claiming(Baseline):
     """Splits in proportion to a claim for each row of its observation."""
+
+    core: PacketsCore
 
     def claim(self, seen: Mapping[str, FloatArray]) -> FloatArray:
         raise NotImplementedError
@@ -75,6 +78,7 @@ class Margin(_Claiming):
 class BestFixed(Baseline):
     """Keeps to the one action that is best for the whole episode, in hindsight."""
 
+    core: PacketsCore
     sees_state = is_slow = True
 
     def __init__(self, env: PolicyEnv, agent: str) -> None:
@@ -92,6 +96,7 @@ class BestFixed(Baseline):
 class Oracle(Baseline):
     """Plays the action that is best for the coming step, knowing its packets and its fading."""
 
+    core: PacketsCore
     sees_state = is_slow = True
 
     def act_in(self, env: int, observation: Float32Array) -> Float32Array:

@@ -5,6 +5,7 @@ import numpy as np
 from slice_env._jit.arrays import Float32Array
 from slice_env.baselines.rule import Constant, Rule, scale
 from slice_env.envs.packets.actions import action_for
+from slice_env.envs.packets.core import PacketsCore
 from slice_env.games.packets.margins import need_of
 
 
@@ -14,6 +15,7 @@ class MarginBySlice(Rule):
     They favour the cells where a block carries more, and give up on those that are overloaded.
     """
 
+    core: PacketsCore
     GAME = "packets"
 
     def declare(self) -> dict[str, Constant]:

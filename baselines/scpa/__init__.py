@@ -8,6 +8,7 @@ from slice_env.baselines.scpa.rule import Responding, bidding_rule
 from slice_env.envs.baseline import Baseline, Random
 from slice_env.envs.exponents import ACTION_RESERVE, to_action
 from slice_env.envs.policy import Factory, PolicyEnv
+from slice_env.envs.scpa.core import ScpaCore
 from slice_env.games import scpa
 from slice_env.games.pools.budgets import solve_by_pool
 from slice_env.games.scpa.batches import value_cells_of_each
@@ -16,6 +17,7 @@ from slice_env.games.scpa.batches import value_cells_of_each
 class _Solved(Baseline):
     """Plays its part of a solution of the whole game."""
 
+    core: ScpaCore
     sees_state = is_slow = True
 
     def solve(self, market: scpa.Market) -> FloatArray:
@@ -67,6 +69,7 @@ class Priority(Zeros):
 class Gllg(Priority):
     """Splits its share by priority, as MORA does, and lets GLLG pick its users' cells."""
 
+    core: ScpaCore
     sees_state = True
 
     def __init__(self, env: PolicyEnv, agent: str) -> None:
@@ -77,10 +80,12 @@ class Gllg(Priority):
 class Static(Isolated, Observing):
     """Owns its share of every cell, used or not, and splits it optimally among its users there."""
 
+    core: ScpaCore
+
     def act_batch(self, observations: Float32Array) -> Float32Array:
         obs, cell = self.read(observations)
-        own = obs["alpha"], cell, obs["peak_rate"], obs["priority"]
-        return to_action(value_cells_of_each(*own, self.core.cells)[0], obs["priority"])
+        users = obs["alpha"], cell, obs["peak_rate"], obs["priority"]
+        return to_action(value_cells_of_each(*users, self.core.cells)[0], obs["priority"])
 
 
 BASELINES: dict[str, Factory] = {

@@ -1,6 +1,6 @@
 """The rules of `scpa`: for users who stay, and for downloads."""
 
-from itertools import repeat
+from itertools import repeat, starmap
 
 import numpy as np
 
@@ -9,20 +9,23 @@ from slice_env.baselines.common import Observing
 from slice_env.baselines.rule import Constant, Rule, scale
 from slice_env.envs.exponents import ACTION_RESERVE, to_action
 from slice_env.envs.policy import PolicyEnv
+from slice_env.envs.scpa.core import ScpaCore
 from slice_env.games.pools.budgets import best_pooled_weights
 from slice_env.games.scpa.batches import best_response_of_each
 
 
 class Responding(Observing):
+    core: ScpaCore
+
     def best_weights(
-        self, seen: dict[str, FloatArray], cell: IntArray, rival: FloatArray
+        self, obs: dict[str, FloatArray], cell: IntArray, rival: FloatArray
     ) -> FloatArray:
         """(batch, slots): the exact best response to the loads `rival`, of shape (batch, cells)."""
-        own = seen["share"], seen["alpha"], cell, seen["peak_rate"], seen["priority"], rival
+        problem = obs["share"], obs["alpha"], cell, obs["peak_rate"], obs["priority"], rival
         if self.core.pool_of is None:
-            return best_response_of_each(*own, ACTION_RESERVE)
-        columns = *map(np.ascontiguousarray, own), self.core.pool_of, repeat(ACTION_RESERVE)
-        return np.array(list(map(best_pooled_weights, *columns)))
+            return best_response_of_each(*problem, ACTION_RESERVE)
+        columns = *map(np.ascontiguousarray, problem), self.core.pool_of, repeat(ACTION_RESERVE)
+        return np.array(list(starmap(best_pooled_weights, zip(*columns, strict=False))))
 
 
 class FilteredResponse(Rule, Responding):
@@ -50,19 +53,19 @@ class FilteredResponse(Rule, Responding):
         self._smoothed = self._total = self._reports = np.zeros(0)
 
     def act_batch(self, observations: Float32Array) -> Float32Array:
-        (seen, cell), c, cells = self.read(observations), self.constants, self.core.cells
-        own, present = self.at_cells(seen, cell, "own_load"), self.at_cells(seen, cell, "active")
-        floor = c["floor"] * seen["alpha"][:, None] ** c["floor_alpha_exponent"]
-        load = np.log(self.at_cells(seen, cell, "rival_load") + floor + c["own_load_gain"] * own)
+        (obs, cell), c, cells = self.read(observations), self.constants, self.core.cells
+        own, present = self.at_cells(obs, cell, "own_load"), self.at_cells(obs, cell, "active")
+        floor = c["floor"] * obs["alpha"][:, None] ** c["floor_alpha_exponent"]
+        load = np.log(self.at_cells(obs, cell, "rival_load") + floor + c["own_load_gain"] * own)
         load = self._forecast(load, present > 0)
 
         rival = c["load_gain"] * np.exp(c["load_exponent"] * load) / cells
-        weight = self.best_weights(seen, cell, rival)
+        weight = self.best_weights(obs, cell, rival)
         bid = self.cell_sum(weight, cell) * cells
-        damping = ((seen["own_load"] + floor) / (bid + floor)) ** c["inertia"]
-        users = np.maximum(self.cell_sum(seen["active"], cell), 1)
+        damping = ((obs["own_load"] + floor) / (bid + floor)) ** c["inertia"]
+        users = np.maximum(self.cell_sum(obs["active"], cell), 1)
         tilt = (bid + 1e-9) ** (c["bid_exponent"] - 1) * users ** c["crowd_exponent"]
-        return to_action(weight * damping * tilt, seen["priority"])
+        return to_action(weight * damping * tilt, obs["priority"])
 
     def _forecast(self, load: FloatArray, present: BoolArray) -> FloatArray:
         """(batch, cells): a moving average of the log loads, which reverts to each cell's mean."""
@@ -95,24 +98,24 @@ class ShortestFirst(Rule, Observing):
     }
 
     def act_batch(self, observations: Float32Array) -> Float32Array:
-        (seen, cell), c, scenario = self.read(observations), self.constants, self.core.scenario
-        efficiency = np.maximum(seen["peak_rate"], 1e-3)
-        left_mbit = seen["backlog"] * (scenario.slices[self.index].file_mbit or 0.0)
+        (obs, cell), c, scenario = self.read(observations), self.constants, self.core.scenario
+        efficiency = np.maximum(obs["peak_rate"], 1e-3)
+        left_mbit = obs["backlog"] * (scenario.slices[self.index].file_mbit or 0.0)
         needed_s = left_mbit / (efficiency * scenario.radio.bandwidth_mhz)
         index = np.log(efficiency) * c["rate_exponent"] - np.log(needed_s + c["offset_s"])
 
-        claim = seen["active"] * np.exp(np.clip(c["within_cell"] * index, -600, 600))
+        claim = obs["active"] * np.exp(np.clip(c["within_cell"] * index, -600, 600))
         total = np.maximum(self.cell_sum(claim, cell), 1e-300)
         steps = needed_s / scenario.step_s
         log_bid = (
             c["across_cells"] / c["within_cell"] * np.log(total)
             + c["finishing_cell_exponent"] * np.log(self.cell_sum(steps, cell).clip(1e-2, 1))
-            + c["crowd_exponent"] * np.log(np.maximum(self.cell_sum(seen["active"], cell), 1))
-            + c["rival_exponent"] * np.log(seen["rival_load"] + 0.05)
+            + c["crowd_exponent"] * np.log(np.maximum(self.cell_sum(obs["active"], cell), 1))
+            + c["rival_exponent"] * np.log(obs["rival_load"] + 0.05)
         )
         claim *= steps.clip(1e-2, 1) ** c["finishing_user_exponent"]
         part = claim / np.maximum(self.cell_sum(claim, cell), 1e-300)
-        return to_action(part * np.exp(log_bid.clip(-600, 600)), seen["priority"])
+        return to_action(part * np.exp(log_bid.clip(-600, 600)), obs["priority"])
 
 
 def bidding_rule(env: PolicyEnv, agent: str) -> Rule:

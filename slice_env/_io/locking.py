@@ -38,12 +38,12 @@ def claim_folder(folder: Path | None, overwrite: bool) -> Iterator[None]:
         return
     with _locked(folder / LOCK_FILE, folder):
         with _writing_to(folder):
-            found = list(folder.iterdir())
-            if not overwrite and not all(map(_is_leftover, found)):
+            entries = list(folder.iterdir())
+            if not overwrite and not all(map(_is_leftover, entries)):
                 raise InputError(
                     f"{folder} is not empty. Choose another --out, or add --overwrite."
                 )
-        for path in filter(is_partial, found):  # A run was killed while it wrote this.
+        for path in filter(is_partial, entries):  # A run was killed while it wrote this.
             discard(path)
         yield
 
@@ -97,7 +97,7 @@ def _locked(lock_file: Path, output: Path) -> Iterator[None]:
         if lock_file.parent.exists() and not lock_file.parent.is_dir():
             raise InputError(f"{lock_file.parent} is a file, but the output must be a folder.")
         lock_file = lock_file.resolve()
-        made = list(takewhile(lambda folder: not folder.exists(), lock_file.parents))
+        new_folders = list(takewhile(lambda folder: not folder.exists(), lock_file.parents))
     if lock_file in _held.get():
         yield
         return
@@ -113,7 +113,7 @@ def _locked(lock_file: Path, output: Path) -> Iterator[None]:
             discard(lock_file)
         lock.release()
         with suppress(OSError):
-            for folder in made:
+            for folder in new_folders:
                 folder.rmdir()
 
     with _writing_to(output):

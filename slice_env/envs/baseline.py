@@ -1,12 +1,11 @@
 """The base of the built-in policies, and `random`, which every game has."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from slice_env._jit.arrays import Float32Array
 from slice_env.envs import FULL
+from slice_env.envs.core import Core
 from slice_env.envs.policy import PolicyEnv
 from slice_env.errors import InputError
 
@@ -14,13 +13,15 @@ from slice_env.errors import InputError
 class Baseline:
     """A policy that is its own factory. It defines `act_in` for one copy, or `act_batch`."""
 
+    core: Core
+    """A subclass narrows this to the core of its game."""
     form = FULL
     sees_state = False
     is_slow = False
     """Whether it spends its time in a solver, so that scoring gains nothing from batches."""
 
     def __init__(self, env: PolicyEnv, agent: str) -> None:
-        self.core: Any = env.core
+        self.core = env.core
         self.index = env.possible_agents.index(agent)
 
     def reset(self) -> None:
@@ -37,7 +38,7 @@ class Baseline:
                 f"This policy reads the state of {self.core.envs} copies, but was given "
                 f"{len(observations)} observations. Load it on the vector environment."
             )
-        return np.stack([self.act_in(env, own) for env, own in enumerate(observations)])
+        return np.stack([self.act_in(env, row) for env, row in enumerate(observations)])
 
     def act_in(self, env: int, observation: Float32Array) -> np.ndarray:
         """The action in copy `env`."""

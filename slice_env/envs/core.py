@@ -142,8 +142,8 @@ class Core(ABC):
 
     def state_space(self) -> Box:
         """A new space that holds every `state`."""
-        seen, agents = self.observation_layout.space(), len(self.agents)
-        return Box(np.tile(seen.low, agents), np.tile(seen.high, agents), dtype=np.float32)
+        space, agents = self.observation_layout.space(), len(self.agents)
+        return Box(np.tile(space.low, agents), np.tile(space.high, agents), dtype=np.float32)
 
     def state(self, env: int) -> Float32Array:
         """Everything about one copy, as a new array: by default, each agent's observation."""
@@ -225,7 +225,7 @@ class Core(ABC):
     def finished(self) -> bool:
         return self.clock >= self.scenario.steps
 
-    def succeed(self, old: "Core") -> None:
+    def continue_from(self, old: "Core") -> None:
         """Take over from the core of another scenario, and go on with its sequence of episodes."""
         self.keys[:], self.clock, old._superseded = old.keys, min(old.clock, 0), True
 
@@ -249,9 +249,10 @@ class Core(ABC):
         """Start the first episodes of these seeds, or else the next ones. Copy i gets seed + i."""
         if seed is not None or self.clock < 0:
             seeds = [None] * self.envs if seed is None else _seeds(seed, self.envs)
-            for env, own in enumerate(seeds):
-                if own is not None or self.clock < 0:
-                    self.keys[env] = np.random.SeedSequence(own).generate_state(1, np.uint64)[0]
+            for env, copy_seed in enumerate(seeds):
+                if copy_seed is not None or self.clock < 0:
+                    sequence = np.random.SeedSequence(copy_seed)
+                    self.keys[env] = sequence.generate_state(1, np.uint64)[0]
         self.keys += _NEXT_EPISODE
         self.clock = 0
         return self._run(self._begin_and_observe)
@@ -281,8 +282,8 @@ class Core(ABC):
     def _run(self, work: Callable[..., None], *action: np.ndarray) -> Float32Array:
         shape = self.envs, len(self.agents)
         self.reward, self.info = np.zeros(shape), np.zeros((*shape, len(self.info_keys)))
-        wanted = self.has_regret and (self.tracks_regret or self.reward_is_regret)
-        self.regret = np.full(shape, np.nan) if wanted else None
+        fills_regret = self.has_regret and (self.tracks_regret or self.reward_is_regret)
+        self.regret = np.full(shape, np.nan) if fills_regret else None
         self._memo.clear()
         observation = np.empty((*shape, self.layout.size), np.float32)
         self._interrupted = True
@@ -313,16 +314,18 @@ class Core(ABC):
                 f"at step {self.clock}, but rewards must be finite."
             )
 
-    def _apply_plugins(self, own: Float32Array, action: np.ndarray | None = None) -> Float32Array:
+    def _apply_plugins(
+        self, observation: Float32Array, action: np.ndarray | None = None
+    ) -> Float32Array:
         """Replace `reward`, and return what agents see. Both plug-ins get the game's own reward."""
         rewards, features = self.reward_plugin, self.features_plugin
         if features is not None:
-            features.update(self, own, action)
+            features.update(self, observation, action)
         if rewards is not None:
             if action is not None:
                 self.reward = rewards.reward(self, action)
-            rewards.remember(own)
-        return own.copy() if features is None else features.extend(own)
+            rewards.remember(observation)
+        return observation.copy() if features is None else features.extend(observation)
 
     def _begin_and_observe(self, first: int, last: int, observation: Float32Array) -> None:
         if self.regret is not None:
@@ -345,4 +348,4 @@ def _seeds(seed: Any, envs: int) -> list[Any]:
         return [integer("seed", seed, low=0) + env for env in range(envs)]
     if len(seed) != envs:
         raise InputError(f"There are {len(seed)} seeds, but {envs} environments.")
-    return [None if own is None else integer("seed", own, low=0) for own in seed]
+    return [None if copy_seed is None else integer("seed", copy_seed, low=0) for copy_seed in seed]

@@ -70,19 +70,19 @@ class CompactForm(Form):
         layout = ObservationLayout(cells, columns, values, roles=Roles(active=self.occupied))
         self.layout = layout.with_features(self.full_layout.features)
 
-    def entries(self, seen: Seen) -> dict[str, Any]:
+    def entries(self, obs: Seen) -> dict[str, Any]:
         """Each column, of shape (batch, cells), and each value, of shape (batch,)."""
         raise NotImplementedError
 
     def encode(self, observation: Float32Array) -> Float32Array:
-        seen = self.read(observation)
+        obs = self.read(observation)
         entries = {
             name: np.clip(entry, -MAX_STANDARD, MAX_STANDARD)
-            for name, entry in self.entries(seen).items()
+            for name, entry in self.entries(obs).items()
         }
         if self.occupied is not None:
             entries |= {name: entries[name] * entries[self.occupied] for name in self.columns}
-        entries |= {name: self.cell_mean(seen, seen[name]) for name in self.layout.features}
+        entries |= {name: self.cell_mean(obs, obs[name]) for name in self.layout.features}
         encoded = np.empty((len(observation), self.layout.size), np.float32)
         self.layout.write(encoded, **entries)
         return encoded
@@ -90,24 +90,24 @@ class CompactForm(Form):
     def read(self, observation: Float32Array) -> Seen:
         return self.full_layout.unpack(observation.astype(float))
 
-    def cell_of(self, seen: Seen, column: str | None = None) -> IntArray:
+    def cell_of(self, obs: Seen, column: str | None = None) -> IntArray:
         """(batch, rows): the cell of each full row, by default from the layout's cell column."""
         column = column or self.full_layout.roles.cell
         if column is not None:
-            return np.rint(seen[column] * self.cells).astype(np.int64)
-        shape = seen[self.full_layout.columns[0]].shape  # The rows are the cells, or all at one.
+            return np.rint(obs[column] * self.cells).astype(np.int64)
+        shape = obs[self.full_layout.columns[0]].shape  # The rows are the cells, or all at one.
         return np.broadcast_to(np.arange(shape[1]) % self.cells, shape)
 
-    def cell_sum(self, seen: Seen, amount: Any, cell: IntArray | None = None) -> FloatArray:
+    def cell_sum(self, obs: Seen, amount: Any, cell: IntArray | None = None) -> FloatArray:
         """(batch, cells): the sum of `amount` over the active rows at each cell."""
-        cell, active = self.cell_of(seen) if cell is None else cell, self.full_layout.roles.active
-        weight = np.broadcast_to(amount if active is None else amount * seen[active], cell.shape)
+        cell, active = self.cell_of(obs) if cell is None else cell, self.full_layout.roles.active
+        weight = np.broadcast_to(amount if active is None else amount * obs[active], cell.shape)
         index = cell + self.cells * np.arange(len(cell))[:, None]
         total = np.bincount(index.ravel(), weight.ravel(), len(cell) * self.cells)
         return total.astype(np.float64, copy=False).reshape(-1, self.cells)
 
-    def cell_mean(self, seen: Seen, amount: Any, cell: IntArray | None = None) -> FloatArray:
-        return self.cell_sum(seen, amount, cell) / np.maximum(self.cell_sum(seen, 1.0, cell), 1)
+    def cell_mean(self, obs: Seen, amount: Any, cell: IntArray | None = None) -> FloatArray:
+        return self.cell_sum(obs, amount, cell) / np.maximum(self.cell_sum(obs, 1.0, cell), 1)
 
 
 def log_ratio(ratio: Any) -> FloatArray:

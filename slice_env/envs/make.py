@@ -57,7 +57,7 @@ def _keywords(task: "Task") -> dict[str, Any]:
         keywords["settings"] = loaded(game.settings).parse(table or {}, f"games.{game.name}")
     elif table:
         raise InputError(f"games.{game.name} would have no effect: the game reads no such table.")
-    mobility = {index: Plugin("mobility", own) for index, own in task.mobility_by_slice().items()}
+    mobility = {index: Plugin("mobility", move) for index, move in task.mobility_by_slice().items()}
     if mobility or task.path_loss is not None:
         path_loss = None if task.path_loss is None else Plugin("path_loss", task.path_loss)
         keywords["plugins"] = WorldPlugins(path_loss, mobility)

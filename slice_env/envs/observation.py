@@ -70,8 +70,8 @@ class ObservationLayout:
     def unpack(self, observation: Any) -> dict[str, Any]:
         """Each column, with shape (..., rows), and each value, with shape (...), by name."""
         table, values = self.split(observation)
-        named = {name: table[..., index] for index, name in enumerate(self.columns)}
-        return named | {name: values[..., index] for index, name in enumerate(self.values)}
+        entries = {name: table[..., index] for index, name in enumerate(self.columns)}
+        return entries | {name: values[..., index] for index, name in enumerate(self.values)}
 
     def write(self, observation: np.ndarray, /, **entries: Any) -> None:
         """Fill `observation` from every column and value by name. They broadcast as in NumPy."""
@@ -102,8 +102,8 @@ class ObservationLayout:
         return ObservationLayout(self.rows, self._columns, self._values | added, roles=self.roles)
 
     def without_features(self) -> "ObservationLayout":
-        own = {name: bounds for name, bounds in self._columns.items() if name not in self.features}
-        return ObservationLayout(self.rows, own, self._values, roles=self.roles)
+        columns = {name: self._columns[name] for name in self._columns if name not in self.features}
+        return ObservationLayout(self.rows, columns, self._values, roles=self.roles)
 
     def indices_of(self, part: "ObservationLayout") -> IntArray:
         """The indices that select an observation of `part`, which has some of these columns."""

@@ -65,8 +65,8 @@ class WorldCore(Core):
     def advance(self, first: int, last: int) -> None:
         """Take these copies' worlds to step `clock`, and give their users cells."""
         if self._played is not None and self.clock:
-            played: Iterable[Any] = self._played
-            for copy, array in zip(played, self._user_arrays(slice(first, last)), strict=True):
+            snapshot: Iterable[Any] = self._played
+            for copy, array in zip(snapshot, self._user_arrays(slice(first, last)), strict=True):
                 copy[first:last] = array
         self.advance_world(first, last)
         if self._associator is not None:
@@ -95,9 +95,9 @@ class WorldCore(Core):
         return super().step(action)
 
     def users_as_played(self) -> UserSnapshot | None:
-        played, self._played = self._played, None
+        snapshot, self._played = self._played, None
         # Users who were served in the step may have left since, and then are no longer active.
-        return played and played._replace(active=~np.isnan(played.rate_mbps))
+        return snapshot and snapshot._replace(active=~np.isnan(snapshot.rate_mbps))
 
     def users_as_observed(self) -> UserSnapshot:
         arrays = self._user_arrays(slice(None))
@@ -148,9 +148,9 @@ class WorldCore(Core):
             self._associator.serve(0, self.envs, 0)
 
     def state_space(self) -> Box:
-        seen, far = super().state_space(), np.full(2 * self.rate.shape[1], _MAX_DISTANCE_KM)
-        low = np.concatenate([seen.low, -far], dtype=np.float32)
-        high = np.concatenate([seen.high, far], dtype=np.float32)
+        observations, far = super().state_space(), np.full(2 * self.rate.shape[1], _MAX_DISTANCE_KM)
+        low = np.concatenate([observations.low, -far], dtype=np.float32)
+        high = np.concatenate([observations.high, far], dtype=np.float32)
         return Box(low, high, dtype=np.float32)
 
     def state(self, env: int) -> Float32Array:
@@ -174,15 +174,15 @@ class WorldCore(Core):
         return Scene(self.clock, self.agents, *cells, *placed, panels, layout.coverage_m)
 
     def episode_metrics(self, env: int) -> dict[str, Ratio]:
-        traffic, own = self.world.traffic, {}
+        traffic, metrics = self.world.traffic, {}
         if self._associator is not None and self.scenario.association != "strongest":
-            own["handovers"] = self._associator.links.ratio(env)
+            metrics["handovers"] = self._associator.links.ratio(env)
         if any(slice_.arrivals_per_s for slice_ in self.scenario.slices):
-            own["overflow"] = (
+            metrics["overflow"] = (
                 traffic.overflow[env].astype(float),
                 traffic.arrived[env].astype(float),
             )
-        return own
+        return metrics
 
     def user_rates(self, env: int) -> FloatArray:
         return self.played(self.rate[env].reshape(self.slices, self.slots))

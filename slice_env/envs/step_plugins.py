@@ -34,7 +34,7 @@ class FeaturesPlugin:
     """It is called once on a trial episode, since spaces are needed before the first `reset`."""
 
     def __init__(self, plugin: Plugin, core: "Core") -> None:
-        self._plugin, self._own = plugin, core.layout
+        self._plugin, self._core_layout = plugin, core.layout
         if not core.layout.rows:
             raise InputError(f"{plugin} adds columns to rows, but {core.game} observes no rows.")
         with core.trial_episode() as observation:
@@ -56,9 +56,9 @@ class FeaturesPlugin:
                 f"{self._plugin} returned the columns {list(columns)}, but at first it returned "
                 f"{list(names)}. They must be the same at every step."
             )
-        active = self._own.roles.active
-        mask = None if active is None else self._own.unpack(observation)[active] > 0
-        axes = {"envs": core.envs, "agents": len(core.agents), "rows": self._own.rows}
+        active = self._core_layout.roles.active
+        mask = None if active is None else self._core_layout.unpack(observation)[active] > 0
+        axes = {"envs": core.envs, "agents": len(core.agents), "rows": self._core_layout.rows}
         self._latest = [
             self._plugin.checked(columns[name], axes, what=f"the column {name!r}", mask=mask)
             for name in names
@@ -67,13 +67,13 @@ class FeaturesPlugin:
     def extend(self, observation: Float32Array, copies: int | slice = slice(None)) -> Float32Array:
         """A new array with the game's own `observation` of these copies, and the latest columns."""
         extended = np.empty((*observation.shape[:-1], self.layout.size), np.float32)
-        own_table, own_values = self._own.split(observation)
+        core_table, core_values = self._core_layout.split(observation)
         table, values = self.layout.split(extended)
-        width = own_table.shape[-1]
+        width = core_table.shape[-1]
         if width:  # Copying each row as one item is several times faster than number by number.
             row = np.dtype((np.void, width * table.itemsize))
-            table[..., :width].view(row)[...] = own_table.view(row)
-        values[...] = own_values
+            table[..., :width].view(row)[...] = core_table.view(row)
+        values[...] = core_values
         for index, column in enumerate(self._latest, width):
             table[..., index] = column[copies]
         return extended

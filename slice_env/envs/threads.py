@@ -71,7 +71,7 @@ class ThreadPool:
     def rebalance(self, seconds: list[float]) -> None:
         """Move half-way to the fractions that would have equalised the threads' `seconds`."""
         ends = self.ends()
-        speeds = [(ends[at + 1] - ends[at]) / max(own, 1e-9) for at, own in enumerate(seconds)]
+        speeds = [(ends[at + 1] - ends[at]) / max(took, 1e-9) for at, took in enumerate(seconds)]
         total = sum(speeds)
         self.fractions = [
             (old + speed / total) / 2 for old, speed in zip(self.fractions, speeds, strict=True)

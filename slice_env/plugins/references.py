@@ -40,8 +40,8 @@ def resolve(reference: str, what: str) -> Any:
     try:
         return attrgetter(attribute)(module)
     except AttributeError:
-        if os.path.isfile(own := f"{source}.py") and _is_elsewhere(module, own):  # noqa: PTH113
-            return resolve(f"{own}:{attribute}", what)  # A user's test.py or code.py, say.
+        if os.path.isfile(local_file := f"{source}.py") and _is_elsewhere(module, local_file):  # noqa: PTH113
+            return resolve(f"{local_file}:{attribute}", what)  # A user's test.py or code.py, say.
         from slice_env.settings import suggest
 
         public = [name for name in vars(module) if not name.startswith("_")]
@@ -59,8 +59,11 @@ def loaded(part: Any) -> Any:
 def name_of(thing: Any) -> str:
     """`module:name` of a function or class, for people to read."""
     if isinstance(thing, partial):
-        given = [*map(_shown, thing.args), *(f"{k}={_shown(v)}" for k, v in thing.keywords.items())]
-        return f"{name_of(thing.func)}({', '.join(given)})"
+        arguments = [
+            *map(_shown, thing.args),
+            *(f"{k}={_shown(v)}" for k, v in thing.keywords.items()),
+        ]
+        return f"{name_of(thing.func)}({', '.join(arguments)})"
     named = thing if hasattr(thing, "__qualname__") else type(thing)
     module = str(getattr(named, "__module__", "")).partition("@")[0]
     return f"{module}:{named.__qualname__.rpartition('<locals>.')[2]}"

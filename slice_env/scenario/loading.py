@@ -48,7 +48,7 @@ def as_in_format_1(scenario: Scenario) -> Scenario:
     for path in (_BUILT_IN / "format_1").glob("*.toml"):  # the built-in ones that have changed
         old, new = load_scenario(path), load_scenario(path.stem)
         if scenario.slices == new.slices:
-            keys = [key for key, own in new if key != "network" and getattr(scenario, key) == own]
+            keys = [k for k, value in new if k != "network" and getattr(scenario, k) == value]
             scenario = scenario.replace(**{key: getattr(old, key) for key in keys})
     return scenario.replace(version=1)
 

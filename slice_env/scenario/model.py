@@ -74,8 +74,8 @@ class Scenario(NesKeys, AssociationKeys, PriceKeys, RecordedKeys, PacketKeys):
     def _spacing_of_the_radio_model(self) -> Self:
         network = self.network
         if network.cells is None and "spacing_m" not in network.model_fields_set:
-            own = vars(self)["network"] = network.model_copy()  # It stays unset, and so can follow.
-            vars(own)["spacing_m"] = SPACING_M[self.radio.model]
+            spaced = vars(self)["network"] = network.model_copy()  # Still unset, so it can follow.
+            vars(spaced)["spacing_m"] = SPACING_M[self.radio.model]
         return self
 
     @field_validator("version")
@@ -105,11 +105,11 @@ class Scenario(NesKeys, AssociationKeys, PriceKeys, RecordedKeys, PacketKeys):
     def _distinct_names_and_usable_shares(
         cls, slices: tuple[SliceSettings, ...]
     ) -> tuple[SliceSettings, ...]:
-        seen, total = set(), sum(slice_.share for slice_ in slices)
+        names, total = set(), sum(slice_.share for slice_ in slices)
         for slice_ in slices:
-            if slice_.name in seen:
+            if slice_.name in names:
                 raise ValueError(f"has the name {slice_.name!r} twice. Give each slice its own")
             if slice_.share < _MIN_SHARE * total:
                 raise ValueError(f"the share of {slice_.name!r} is under {_MIN_SHARE:g} of all")
-            seen.add(slice_.name)
+            names.add(slice_.name)
         return slices

@@ -152,4 +152,4 @@ def _require_warning(call: Callable[[], object], word: str) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         call()
-    require(any(word in str(own.message) for own in caught), f"No warning names {word}.")
+    require(any(word in str(warning.message) for warning in caught), f"No warning names {word}.")

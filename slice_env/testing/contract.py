@@ -110,7 +110,7 @@ def check_bad_actions(task: Task) -> None:
         None,
     ):
         _require_refusal(env, good | {agent: bad}, agent, f"The action {bad!r:.40}")
-    others = {name: own for name, own in good.items() if name != agent}
+    others = {name: action for name, action in good.items() if name != agent}
     _require_refusal(env, others, agent, "A missing action")
     _require_refusal(env, good | {"stranger": action}, "stranger", "An unknown agent")
     require_equal(rest_of_episode(env), expected, "An episode and one with refused steps")
@@ -133,7 +133,7 @@ def check_metrics(task: Task) -> None:
     metrics, shape = env.core.episode_metrics(0), (env.max_num_agents,)
     for name, ratio in metrics.items():
         require(name not in SHARED_METRICS, f"{name} is the name of a metric that all games have.")
-        fits = isinstance(ratio, tuple | list) and [np.shape(own) for own in ratio] == [shape] * 2
+        fits = isinstance(ratio, tuple | list) and [np.shape(part) for part in ratio] == [shape] * 2
         require(fits and np.isfinite(ratio).all(), f"{name} is {ratio!r:.80}.")
     if not env.core.has_world:  # A world's metrics depend on its scenario.
         for name in task.game.metrics.keys() - {*metrics, *env.core.info_keys, *SHARED_METRICS}:
@@ -157,8 +157,8 @@ def _require_within_spaces(env: ParallelSlicesEnv, observations: dict[str, Any])
             low, high = layout.unpack(space.low), layout.unpack(space.high)
             for name, values in layout.unpack(observation).items():
                 outside = values[~((low[name] <= values) & (values <= high[name]))]
-                found = f"{agent} observes {name} = {outside[:3]} at step {env.core.clock}"
-                require(not outside.size, f"{found}, which is outside its bounds.")
+                finding = f"{agent} observes {name} = {outside[:3]} at step {env.core.clock}"
+                require(not outside.size, f"{finding}, which is outside its bounds.")
     state = env.state()
     require(state.dtype == np.float32 and state in env.state_space, "state() leaves its space.")
 

@@ -14,10 +14,10 @@ Trajectory = list[dict[str, Any]]
 """What each step returned, by name."""
 
 
-def require(holds: Any, found: str) -> None:
+def require(holds: Any, finding: str) -> None:
     """An `assert` that also works under `python -O`."""
     if not holds:
-        raise AssertionError(found)
+        raise AssertionError(finding)
 
 
 def first_difference(one: Any, other: Any, path: str = "") -> str | None:

@@ -71,6 +71,7 @@ def _found(error: Exception) -> str:
     text = str(error).strip() or "A library's own assertion failed."
     if not isinstance(error, AssertionError):
         frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if _PACKAGE not in Path(frame.filename).parents] or frames
-        text = f"{type(error).__name__}: {text} ({own[-1].filename}, line {own[-1].lineno})"
+        outside = [f for f in frames if _PACKAGE not in Path(f.filename).parents]
+        last = (outside or frames)[-1]
+        text = f"{type(error).__name__}: {text} ({last.filename}, line {last.lineno})"
     return textwrap.indent(text, "    ")

@@ -31,7 +31,7 @@ def check_vector_view(task: Task) -> None:
             observation, reward, terminated, truncated, info = envs.step(_stacked(actions))
             require(observation in envs.observation_space, "An observation leaves its space.")
             running = bool(singles[0].agents)
-            results = [env.step(own) for env, own in zip(singles, actions, strict=True) if running]
+            results = [env.step(act) for env, act in zip(singles, actions, strict=True) if running]
             if not running or (mode == "same-step" and truncated.all()):
                 starts = _stacked(env.reset()[0] for env in singles)
                 require_equal(observation, starts, "The two views' observations after a reset")
@@ -39,12 +39,12 @@ def check_vector_view(task: Task) -> None:
                     require(not (reward.any() or truncated.any()), "A reset gives a reward.")
                     continue
                 observation, info = info["final_obs"], info["final_info"]
-            ours = {"observation": observation, "reward": reward}
-            ours |= {"terminated": terminated, "truncated": truncated}
-            theirs = {key: _stacked(r[index] for r in results) for index, key in enumerate(ours)}
+            batched = {"observation": observation, "reward": reward}
+            batched |= {"terminated": terminated, "truncated": truncated}
+            single = {key: _stacked(r[index] for r in results) for index, key in enumerate(batched)}
             for key in info:
-                theirs[key] = np.array([[own[key] for own in r[4].values()] for r in results])
-            require_equal(ours | info, theirs, f"The two views' results at step {step + 1}")
+                single[key] = np.array([[infos[key] for infos in r[4].values()] for r in results])
+            require_equal(batched | info, single, f"The two views' results at step {step + 1}")
 
 
 def check_turn_based_view(task: Task) -> None:
@@ -61,8 +61,8 @@ def check_turn_based_view(task: Task) -> None:
             turns.step(actions[agent])
         observations, rewards, *_ = env.step(actions)
         require_equal(turns.rewards, rewards, "The two views' rewards")
-        seen = {agent: turns.observe(agent) for agent in rewards}
-        require_equal(seen, observations, "The two views' observations")
+        observed = {agent: turns.observe(agent) for agent in rewards}
+        require_equal(observed, observations, "The two views' observations")
 
 
 def check_pettingzoo(task: Task) -> None:
@@ -98,4 +98,4 @@ def check_rendering(task: Task) -> None:
 
 
 def _stacked(by_agent: Iterable[dict[str, Any]]) -> np.ndarray:
-    return np.array([list(own.values()) for own in by_agent])
+    return np.array([list(by_name.values()) for by_name in by_agent])

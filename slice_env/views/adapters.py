@@ -81,8 +81,8 @@ class ModelPolicy:
         keywords = {"deterministic": True, "state": self._state, "episode_start": starts}
         if any(name in self._takes for name in _MASK_ARGUMENTS):
             keywords |= dict.fromkeys(_MASK_ARGUMENTS, self._env.masks()[copies, self._index])
-        taken = {name: value for name, value in keywords.items() if name in self._takes}
-        action = self._model.predict(observation, **taken)
+        accepted = {name: value for name, value in keywords.items() if name in self._takes}
+        action = self._model.predict(observation, **accepted)
         if isinstance(action, tuple) and len(action) == 2 and not np.isscalar(action[1]):
             action, self._state = action
         return action
@@ -107,18 +107,20 @@ class ModelFactory:
 
     def form_in(self, env: ParallelSlicesEnv, default: str) -> str:
         """The form whose spaces are the model's, if it states them."""
-        seen, played = (getattr(self._model, f"{x}_space", None) for x in ("observation", "action"))
-        if seen is None or played is None:
+        observed = getattr(self._model, "observation_space", None)
+        actions = getattr(self._model, "action_space", None)
+        if observed is None or actions is None:
             return default
         game, forms = env.task.game, dict[str, Form]()
         for name in (default, *game.form_names):
             form = forms[name] = game.load_form(name)(env.core)
-            if (seen.shape, _kind(played)) == ((form.layout.size,), _kind(form.action_space)):
+            if (observed.shape, _kind(actions)) == ((form.layout.size,), _kind(form.action_space)):
                 return name
         offered = "; ".join(f"{n}: {f.layout.size} and {f.action_space}" for n, f in forms.items())
         raise InputError(
-            f"The model {self._name} observes shape {seen.shape} and acts in {played}, which fits "
-            f"no form of this task ({offered}). Give the game and scenario that it was trained on."
+            f"The model {self._name} observes shape {observed.shape} and acts in {actions}, "
+            f"which fits no form of this task ({offered}). Give the game and scenario that it was "
+            "trained on."
         )
 
 

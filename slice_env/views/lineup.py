@@ -37,11 +37,11 @@ class Seat:
 
     def full_actions(self, observation: Float32Array) -> np.ndarray:
         """From the seat's full observation in each copy to its checked full action there."""
-        seen = self.form.encode(observation)
-        if len(seen) == 1:
-            action = self._check.of_one(self.policy.act(seen[0]))[None]
+        encoded = self.form.encode(observation)
+        if len(encoded) == 1:
+            action = self._check.of_one(self.policy.act(encoded[0]))[None]
         else:
-            action = self._check.of_copies(self.policy.act_batch(seen), len(seen))
+            action = self._check.of_copies(self.policy.act_batch(encoded), len(encoded))
         return self.form.decode(action, observation)
 
 
@@ -75,12 +75,12 @@ class Lineup:
             seat.policy.reset()
         return observation
 
-    def step(self, given: Mapping[int, np.ndarray] | None = None) -> Float32Array:
-        """Play a step. `given` has the full actions of the other agents, by their index."""
+    def step(self, others: Mapping[int, np.ndarray] | None = None) -> Float32Array:
+        """Play a step. `others` has the full actions of the other agents, by their index."""
         core, space = self.core, self.core.action_space
         action = np.empty((core.envs, len(core.agents), *(space.shape or ())), space.dtype)
-        for index, own in (given or {}).items():
-            action[:, index] = own
+        for index, full_action in (others or {}).items():
+            action[:, index] = full_action
         for seat in self.seats.values():
             action[:, seat.index] = seat.full_actions(core.last_observation[:, seat.index])
         return core.step(action)
@@ -108,9 +108,9 @@ def rivals_of(
         raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), agents)}")
     index = agents.index(agent) if isinstance(agent, str) else int(agent)
     rivals = [name for name in agents if name != agents[index]]
-    chosen: dict[str, PolicyLike] = dict.fromkeys(rivals, default or env.task.game.opponents)
+    policies: dict[str, PolicyLike] = dict.fromkeys(rivals, default or env.task.game.opponents)
     if opponents is not None:
-        chosen |= opponents if isinstance(opponents, dict) else dict.fromkeys(rivals, opponents)
-    if agents[index] in chosen:
+        policies |= opponents if isinstance(opponents, dict) else dict.fromkeys(rivals, opponents)
+    if agents[index] in policies:
         raise InputError(f"opponents names {agents[index]!r}, which is the slice that learns.")
-    return index, chosen
+    return index, policies

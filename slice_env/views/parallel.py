@@ -145,10 +145,10 @@ class ParallelSlicesEnv(View, ParallelEnv):
         """Decode the actions, except those that a policy of another form has given in full."""
         space, full = self.form.action_space, {}
         if isinstance(actions, Mapping):
-            full = {agent: own for agent, own in actions.items() if isinstance(own, FullAction)}
+            full = {agent: act for agent, act in actions.items() if isinstance(act, FullAction)}
             actions = {**actions, **dict.fromkeys(full, np.zeros(space.shape or (), space.dtype))}
         batch = self.decode(self.action_check.of_agents(actions))
-        for agent, own in full.items():
-            checked = ActionCheck([agent], self.core.action_space).of_one(own)
+        for agent, action in full.items():
+            checked = ActionCheck([agent], self.core.action_space).of_one(action)
             batch[0, self.possible_agents.index(agent)] = checked
         return batch

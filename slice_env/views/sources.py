@@ -57,13 +57,13 @@ class Source(NamedTuple):
             form = self.factory.form_in(env, form)
         else:
             form = self.form or _declared_form(self.factory, env, form)
-        made = self.factory(env.in_form(form), agent)
-        if isinstance(made, Policy):
-            return made, _declared_form(made, env, form)
-        if adapters.is_model(made) or adapters.is_function_of_observation(made):
-            return _adapted(made, self.name).make(env, agent, form)
+        policy = self.factory(env.in_form(form), agent)
+        if isinstance(policy, Policy):
+            return policy, _declared_form(policy, env, form)
+        if adapters.is_model(policy) or adapters.is_function_of_observation(policy):
+            return _adapted(policy, self.name).make(env, agent, form)
         raise InputError(
-            f"{self.name} gave {made!r:.60}, but a policy needs the methods reset() and "
+            f"{self.name} gave {policy!r:.60}, but a policy needs the methods reset() and "
             f"act(observation). {_HOW_TO_WRITE_ONE}"
         )
 

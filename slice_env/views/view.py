@@ -68,7 +68,7 @@ class View:
             self.scenario = options["scenario"]
         if (core := self._next_core) is None:
             return False
-        core.succeed(self.core)
+        core.continue_from(self.core)
         self.core, self.form, self._next_core = core, core.form, None
         for box in self.handed_out("observation_space"):
             widen(box, self.form.layout.space())
@@ -88,8 +88,8 @@ class View:
         """From checked actions of all copies and agents to full ones."""
         if self.form.is_full:
             return action
-        seen = self.core.last_observation
-        flat = action.reshape(-1, *action.shape[2:]), seen.reshape(-1, seen.shape[-1])
+        observed = self.core.last_observation
+        flat = action.reshape(-1, *action.shape[2:]), observed.reshape(-1, observed.shape[-1])
         full = self.form.decode(*flat)
         return full.reshape(*action.shape[:2], *full.shape[1:])
 

@@ -8,6 +8,7 @@ from gymnasium.spaces import MultiDiscrete
 
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.association import kernels
+from slice_env.envs.associator import Associator
 from slice_env.envs.core import Ratio
 from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
 from slice_env.envs.scpa.sharing import SharingCore
@@ -50,7 +51,7 @@ class AssociationCore(SharingCore):
         roles = Roles(active="active", cell="cell", cells=cells, identifiers=identifiers)
         self.layout = ObservationLayout(slots, columns, self.value_bounds(), roles=roles)
         self.links = ServingLinks(self.world)
-        self.teams: dict[str, Any] = {}
+        self.teams: dict[str, Associator] = {}
         """What the slices that play one baseline have in common, by its name."""
         self._by_priority = np.zeros(self.priority.shape, np.float32)
 
@@ -69,9 +70,9 @@ class AssociationCore(SharingCore):
         links.take(first, last, action.reshape(self.envs, -1), cost)
         self.split(first, last, self._by_priority)
         if self.regret is not None:
-            groups = self._slices, self._choosing
-            kernels.fill_regret(first, last, *groups, cost, self.reward, self.regret)
-        self.move_on(first, last)
+            slices, users = self._slices, self._choosing
+            kernels.fill_regret(first, last, slices, users, cost, self.reward, self.regret)
+        self.end_step(first, last)
 
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
         bandwidth_mhz = self.scenario.radio.bandwidth_mhz

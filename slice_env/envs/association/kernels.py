@@ -112,8 +112,8 @@ def fill_regret(
                     kept = capacity * (1 - handover_cost * moves)
                     peak_rate[rank, slot] = kept * offered[env, rank, user]
             choice = row[env, s * slots : (s + 1) * slots].copy()
-            own = share[s], alpha[s], cell, peak_rate, priority[env, s]
-            regret[env, s] = max(improved_reward(*own, rival[s], choice) - reward[env, s], 0.0)
+            tenant = share[s], alpha[s], cell, peak_rate, priority[env, s]
+            regret[env, s] = max(improved_reward(*tenant, rival[s], choice) - reward[env, s], 0.0)
 
 
 @kernel

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from slice_env.envs.congestion.core import CongestionCore
 from slice_env.envs.forms import CompactForm, Seen, log_ratio
 
 
@@ -14,17 +15,17 @@ class StandardisedHeads(CompactForm):
     columns = ("log_capacity", "log_price", "log_congestion", "log_own_congestion")
     values = ("log_demand", "log_price_weight", "owner")
 
-    def __init__(self, core: Any) -> None:
+    def __init__(self, core: CongestionCore) -> None:
         super().__init__(core, core.layout.rows)
         self._slices = core.slices
 
-    def entries(self, seen: Seen) -> dict[str, Any]:
+    def entries(self, obs: Seen) -> dict[str, Any]:
         return {
-            "log_capacity": log_ratio(seen["capacity"]),
-            "log_price": log_ratio(seen["price"]),
-            "log_congestion": log_ratio(seen["congestion"]),
-            "log_own_congestion": log_ratio(seen["own_congestion"] * self._slices),
-            "log_demand": log_ratio(seen["demand"] * self._slices),
-            "log_price_weight": np.log1p(seen["price_weight"]),
-            "owner": seen["owner"],
+            "log_capacity": log_ratio(obs["capacity"]),
+            "log_price": log_ratio(obs["price"]),
+            "log_congestion": log_ratio(obs["congestion"]),
+            "log_own_congestion": log_ratio(obs["own_congestion"] * self._slices),
+            "log_demand": log_ratio(obs["demand"] * self._slices),
+            "log_price_weight": np.log1p(obs["price_weight"]),
+            "owner": obs["owner"],
         }

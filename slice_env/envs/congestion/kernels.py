@@ -74,10 +74,10 @@ def _spread(action: Float32Array, demand: float, capacity: FloatArray, users: Fl
 def fill_regret(first: int, last: int, game: Clusters, regret: FloatArray) -> None:
     responses = np.empty(game.users.shape[1:])
     for env in range(first, last):
-        own = ClusterArrays(
+        cluster = ClusterArrays(
             game.demand[env], game.capacity, game.price[env], game.price_weight[env]
         )
-        fill_best_responses(game.users[env], own, responses, regret[env])
+        fill_best_responses(game.users[env], cluster, responses, regret[env])
 
 
 @kernel

@@ -8,7 +8,7 @@ from gymnasium.spaces import Discrete
 
 from slice_env._jit.arrays import Float32Array
 from slice_env.envs.forms import CompactForm, Seen, log_ratio
-from slice_env.envs.market.core import to_action
+from slice_env.envs.market.core import MarketCore, to_action
 from slice_env.games.market import SERVICES
 
 SHARES, DEVIATIONS = (0.0, 0.5, 1.0, 1.5, 2.0), (0.0, 0.1, 1.0)
@@ -22,21 +22,21 @@ class TenantSummary(CompactForm):
     columns = (*SERVICES, "log_peak_rate", "mean_utility")
     values = (*_FRACTIONS, "log_gap")
 
-    def __init__(self, core: Any) -> None:
+    def __init__(self, core: MarketCore) -> None:
         super().__init__(core, 1)
 
-    def entries(self, seen: Seen) -> dict[str, Any]:
-        entries = {service: self.cell_mean(seen, seen[service]) for service in SERVICES}
-        entries["log_peak_rate"] = self.cell_mean(seen, log_ratio(seen["peak_rate"]))
-        entries["mean_utility"] = self.cell_mean(seen, seen["utility"])
-        entries["log_gap"] = np.log1p(seen["gap"])
-        return entries | {name: 2 * seen[name] - 1 for name in _FRACTIONS}
+    def entries(self, obs: Seen) -> dict[str, Any]:
+        entries = {service: self.cell_mean(obs, obs[service]) for service in SERVICES}
+        entries["log_peak_rate"] = self.cell_mean(obs, log_ratio(obs["peak_rate"]))
+        entries["mean_utility"] = self.cell_mean(obs, obs["utility"])
+        entries["log_gap"] = np.log1p(obs["gap"])
+        return entries | {name: 2 * obs[name] - 1 for name in _FRACTIONS}
 
 
 class ListedTerms(TenantSummary):
     """Action 3 i + j asks for the i-th of `SHARES` and the j-th of `DEVIATIONS`."""
 
-    def __init__(self, core: Any) -> None:
+    def __init__(self, core: MarketCore) -> None:
         super().__init__(core)
         multiple, deviation = np.transpose(list(product(SHARES, DEVIATIONS)))
         self._terms = to_action(multiple / len(core.agents), deviation)

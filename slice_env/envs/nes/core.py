@@ -44,9 +44,9 @@ class NesCore(WorldCore):
         self.action_space = Box(-1.0, 1.0, (self.slots,), np.float32)
         self.layout = layout_of(self.slots, self.cells, self.alpha)
 
-        named = [slice_.min_rate_mbps for slice_ in scenario.slices]
-        unnamed = DEFAULT_MIN_RATE_MBPS if set(named) == {None} else 0.0
-        self._guarantee = np.array([unnamed if rate is None else rate for rate in named])
+        min_rates = [slice_.min_rate_mbps for slice_ in scenario.slices]
+        default = DEFAULT_MIN_RATE_MBPS if set(min_rates) == {None} else 0.0
+        self._guarantee = np.array([default if rate is None else rate for rate in min_rates])
         self._probability = np.array([slice_.guaranteed for slice_ in scenario.slices])
         self._warmup_steps = min(self.settings.warmup_steps, scenario.steps // 2)
         self._totals = np.zeros((envs, self.slices, len(_COUNTS)))
@@ -55,20 +55,20 @@ class NesCore(WorldCore):
     def begin(self, first: int, last: int) -> None:
         self._totals[first:last] = 0.0
         self.downloads.begin(first, last)
-        self._move_on(first, last)
+        self._end_step(first, last)
         # No round has been played yet, so the first loads are those of the split by priority.
         self.weight[first:last] = self.share[:, None] * self._batch(first, last).priority
 
     def play(self, first: int, last: int, action: Float32Array) -> None:
-        own, batch = slice(first, last), self._batch(first, last)
+        copies, batch = slice(first, last), self._batch(first, last)
         active, fresh = self._presence(first, last)
-        rank = action[own].clip(-1, 1).astype(float)
+        rank = action[copies].clip(-1, 1).astype(float)
         admitted = active & ~(fresh & (rank < 0))
         allocation = self.mechanism.settle(batch, admitted, rank)
-        short = self._short(allocation, self.min_rate[own])
-        self.reward[own] = self._reward(allocation, admitted, short)
+        short = self._short(allocation, self.min_rate[copies])
+        self.reward[copies] = self._reward(allocation, admitted, short)
         if self.regret is not None:
-            self.regret[own] = self._regret(first, last, batch, admitted, rank, allocation.kept)
+            self.regret[copies] = self._regret(first, last, batch, admitted, rank, allocation.kept)
 
         kept, guaranteed = allocation.kept, allocation.kept & (batch.need > 0)
         choices = fresh, fresh & admitted, fresh & ~admitted
@@ -77,16 +77,16 @@ class NesCore(WorldCore):
         mean_rate = allocation.rate.sum(axis=2) / np.maximum(kept.sum(axis=2), 1)
         at = self.info_keys.index(_COUNTS[0])
         infos = np.dstack([counts, allocation.utility, mean_rate])
-        self.info[own, :, at : at + infos.shape[2]] = infos
+        self.info[copies, :, at : at + infos.shape[2]] = infos
         if self.clock > self._warmup_steps:
-            self._totals[own] += counts
+            self._totals[copies] += counts
 
-        self.weight[own] = allocation.weight
-        self.rate[own] = np.where(kept, allocation.rate, np.nan).reshape(last - first, -1)
-        self.world.users.active[own] = kept.reshape(last - first, -1)
+        self.weight[copies] = allocation.weight
+        self.rate[copies] = np.where(kept, allocation.rate, np.nan).reshape(last - first, -1)
+        self.world.users.active[copies] = kept.reshape(last - first, -1)
         if self.downloads.any:
             self.downloads.serve(first, last, self.rate, self.info[..., -1])
-        self._move_on(first, last)
+        self._end_step(first, last)
 
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
         slices = self.share, self.alpha, self.scenario.radio.bandwidth_mhz, self.cells
@@ -111,10 +111,10 @@ class NesCore(WorldCore):
 
     def episode_metrics(self, env: int) -> dict[str, Ratio]:
         total = dict(zip(_COUNTS, self._totals[env].T.copy(), strict=True))
-        own = {name: (total[part], total[count]) for name, (part, count) in _RATIOS.items()}
+        metrics = {name: (total[part], total[count]) for name, (part, count) in _RATIOS.items()}
         if self.downloads.any:
-            own["download_time"] = self.downloads.ratio(env)
-        return own | super().episode_metrics(env)
+            metrics["download_time"] = self.downloads.ratio(env)
+        return metrics | super().episode_metrics(env)
 
     def _short(self, allocation: Allocation, min_rate: FloatArray) -> BoolArray:
         return allocation.kept & (
@@ -156,7 +156,7 @@ class NesCore(WorldCore):
             regret[envs, index] = np.maximum(gain[:, index], 0.0)
         return regret
 
-    def _move_on(self, first: int, last: int) -> None:
+    def _end_step(self, first: int, last: int) -> None:
         self.advance(first, last)
         active, fresh = self._presence(first, last)
         key = self._by_slice(self.world.users.key[first:last])

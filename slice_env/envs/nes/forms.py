@@ -7,6 +7,7 @@ from gymnasium.spaces import Box, Discrete
 
 from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.forms import CompactForm, Seen, log_ratio
+from slice_env.envs.nes.core import NesCore
 
 THRESHOLDS = np.array([1 / 16, 3 / 32, 1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 1, np.inf])
 """Those that the discrete form chooses from."""
@@ -24,33 +25,33 @@ class CellThresholds(CompactForm):
     values = ("log_share", "committed")
     occupied = "occupied"
 
-    def __init__(self, core: Any) -> None:
+    def __init__(self, core: NesCore) -> None:
         super().__init__(core, core.cells)
         self.action_space = Box(-1.0, 1.0, (core.cells,), np.float32)
         self._slices = core.slices
 
-    def entries(self, seen: Seen) -> dict[str, Any]:
-        share, arriving = seen["share"][:, None], self.cell_sum(seen, seen["need"] * seen["fresh"])
+    def entries(self, obs: Seen) -> dict[str, Any]:
+        share, arriving = obs["share"][:, None], self.cell_sum(obs, obs["need"] * obs["fresh"])
         rivals_share = np.maximum(1 - share, 1e-9)
         return {
-            "occupied": self.cell_sum(seen, 1.0) > 0,
-            "log_held_need": np.log1p(self.cell_mean(seen, seen["cell_need"]) / share),
+            "occupied": self.cell_sum(obs, 1.0) > 0,
+            "log_held_need": np.log1p(self.cell_mean(obs, obs["cell_need"]) / share),
             "log_arriving_need": np.log1p(arriving / share),
-            "log_own_load": log_ratio(self.cell_mean(seen, seen["own_load"]) / share),
-            "log_rival_load": log_ratio(self.cell_mean(seen, seen["rival_load"]) / rivals_share),
-            "log_share": np.log(seen["share"] * self._slices),
-            "committed": 2 * seen["committed"] - 1,
+            "log_own_load": log_ratio(self.cell_mean(obs, obs["own_load"]) / share),
+            "log_rival_load": log_ratio(self.cell_mean(obs, obs["rival_load"]) / rivals_share),
+            "log_share": np.log(obs["share"] * self._slices),
+            "committed": 2 * obs["committed"] - 1,
         }
 
     def decode(self, action: np.ndarray, observation: Float32Array) -> np.ndarray:
-        seen = self.read(observation)
-        costly = seen["need"] + seen["cell_need"] > self._threshold(action, seen)
-        blocked = costly & (seen["fresh"] * seen["need"] > 0)
+        obs = self.read(observation)
+        costly = obs["need"] + obs["cell_need"] > self._threshold(action, obs)
+        blocked = costly & (obs["fresh"] * obs["need"] > 0)
         return np.where(blocked, np.float32(-1), np.float32(0))
 
-    def _threshold(self, action: np.ndarray, seen: Seen) -> FloatArray:
+    def _threshold(self, action: np.ndarray, obs: Seen) -> FloatArray:
         """For each user, or what broadcasts to that."""
-        at_cell = np.take_along_axis(action, self.cell_of(seen), axis=1)
+        at_cell = np.take_along_axis(action, self.cell_of(obs), axis=1)
         return _USUAL_THRESHOLD * _THRESHOLD_RANGE ** at_cell.astype(float)
 
 
@@ -59,9 +60,9 @@ class OneThreshold(CellThresholds):
 
     actor = "mlp"
 
-    def __init__(self, core: Any) -> None:
+    def __init__(self, core: NesCore) -> None:
         super().__init__(core)
         self.action_space = Discrete(len(THRESHOLDS))
 
-    def _threshold(self, action: np.ndarray, seen: Seen) -> FloatArray:
+    def _threshold(self, action: np.ndarray, obs: Seen) -> FloatArray:
         return THRESHOLDS[action, None]

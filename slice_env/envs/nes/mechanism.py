@@ -104,8 +104,8 @@ def _settle(auctions: Auction, rounds: int, capacity: float, out: Allocation) ->
         add_load(users.cell, weight[at], load)
         split_cells(users.cell, users.peak_rate, weight[at], load, capacity, rate[at])
         for s in range(slices):
-            own = slice(bounds[s], bounds[s + 1])
-            utility[env, s] += _utility(alpha[s], priority[own], kept[own], rate[own])
+            members = slice(bounds[s], bounds[s + 1])
+            utility[env, s] += _utility(alpha[s], priority[members], kept[members], rate[members])
 
 
 @kernel

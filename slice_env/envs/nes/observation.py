@@ -60,7 +60,7 @@ def write_observation(
     rival = np.einsum("sr,erc->esc", rivals.astype(float), bid)
     held = by_cell(batch.cell, batch.need * ~fresh, cells)
     needed = (rival * held / np.maximum(1 - held, 1e-30)).sum(axis=2)
-    seen = {
+    entries = {
         "active": active,
         "cell": batch.cell / cells,
         "peak_rate": batch.peak_rate / bandwidth_mhz,
@@ -77,7 +77,7 @@ def write_observation(
         "committed": np.minimum(needed / share, _MAX_COMMITTED),
     }
     for name, view in layout.unpack(observation).items():
-        view[...] = seen[name] * active if name in layout.columns else seen[name]
+        view[...] = entries[name] * active if name in layout.columns else entries[name]
 
 
 def _places(cell: IntArray, cells: int) -> IntArray:

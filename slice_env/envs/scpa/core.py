@@ -71,14 +71,16 @@ class ScpaCore(SharingCore):
     def play(self, first: int, last: int, action: Float32Array) -> None:
         self.split(first, last, action, self.pool_of)
         if self.regret is not None:
-            played = self.pool_of, self.reward, self.info, self.regret
-            kernels.fill_regret(first, last, self.slices_at(first), self._users, *played)
-        self.move_on(first, last)
+            slices, users, pool_of = self.slices_at(first), self._users, self.pool_of
+            kernels.fill_regret(
+                first, last, slices, users, pool_of, self.reward, self.info, self.regret
+            )
+        self.end_step(first, last)
 
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
         bandwidth_mhz, width = self.scenario.radio.bandwidth_mhz, len(self.layout.columns)
-        groups = self.slices_at(first), self._users
-        kernels.observe(first, last, *groups, bandwidth_mhz, width, observation)
+        slices = self.slices_at(first)
+        kernels.observe(first, last, slices, self._users, bandwidth_mhz, width, observation)
         if self.pools is not None:
             self.pools.observe(first, last, self._users.cell, self.layout.unpack(observation))
 

@@ -83,10 +83,10 @@ def play(
                 load[place] += 0.0 if isolated[s] else bid[env, s, place]
         for s in range(slices):
             among, capacity = (bid[env, s], share[s]) if isolated[s] else (load, shared)
-            own = rate[env, s]
-            split_cells(cell[env, s], peak_rate[env, s], weight[env, s], among, capacity, own)
-            reward[env, s] = log_equivalent_rate(own, priority[env, s], alpha[s])
-            count, total = _count_and_mark(priority[env, s], own)
+            user_rate = rate[env, s]
+            split_cells(cell[env, s], peak_rate[env, s], weight[env, s], among, capacity, user_rate)
+            reward[env, s] = log_equivalent_rate(user_rate, priority[env, s], alpha[s])
+            count, total = _count_and_mark(priority[env, s], user_rate)
             info[env, s, Info.UTILITY] = utility_of(reward[env, s], alpha[s]) if count else 0.0
             info[env, s, Info.MEAN_RATE] = total / max(count, 1)
             info[env, s, Info.USERS] = count
@@ -112,12 +112,12 @@ def fill_regret(
         rivals_of_all(bid[env], isolated, rival)
         for s in range(slices):
             if not isolated[s]:
-                own = share[s], alpha[s], cell[env, s], peak_rate[env, s], priority[env, s]
+                tenant = share[s], alpha[s], cell[env, s], peak_rate[env, s], priority[env, s]
                 if pool_of is None:
-                    weight = best_weights(*own, rival[s], RESERVE)
+                    weight = best_weights(*tenant, rival[s], RESERVE)
                 else:
-                    weight = best_pooled_weights(*own, rival[s], pool_of[env], RESERVE)
-                best = _reward_against(*own[1:], weight, rival[s]) + log_capacity
+                    weight = best_pooled_weights(*tenant, rival[s], pool_of[env], RESERVE)
+                best = _reward_against(*tenant[1:], weight, rival[s]) + log_capacity
                 gain = max(best - reward[env, s], 0.0)
                 regret[env, s] = gain if info[env, s, Info.USERS] else 0.0
 

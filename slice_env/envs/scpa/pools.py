@@ -35,12 +35,12 @@ class Pools:
             for env in range(first, last):
                 self._assign(env, self._plan(keys[env : env + 1]))
 
-    def observe(self, first: int, last: int, cell: IntArray, seen: dict[str, Float32Array]) -> None:
+    def observe(self, first: int, last: int, cell: IntArray, obs: dict[str, Float32Array]) -> None:
         """Fill `COLUMNS` in the unpacked observations. `cell` has shape (envs, slices, slots)."""
         place = np.arange(first, last)[:, None, None], cell[first:last]
-        active = seen["active"][first:last]
-        seen["pool"][first:last] = active * self.pool_of[place] / self._layout.cells
-        seen["budget"][first:last] = active * self._budget[place]
+        active = obs["active"][first:last]
+        obs["pool"][first:last] = active * self.pool_of[place] / self._layout.cells
+        obs["budget"][first:last] = active * self._budget[place]
 
     def _assign(self, envs: int | slice, pools: list[list[int]]) -> None:
         pool_of = self.pool_of[envs] = pool_of_cells(pools, self._layout.cells)

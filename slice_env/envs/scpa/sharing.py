@@ -16,7 +16,7 @@ from slice_env.world.plugins import WorldPlugins
 
 
 class SharingCore(WorldCore):
-    """A step is `split`, and then `move_on`."""
+    """A step is `split`, and then `end_step`."""
 
     has_regret = reward_is_log_rate = True
 
@@ -44,14 +44,14 @@ class SharingCore(WorldCore):
         self, first: int, last: int, action: Float32Array, pool_of: IntArray | None = None
     ) -> None:
         """Fill `weight`, `bid`, `rate`, `reward` and `info` from actions that stand for weights."""
-        arrays = self.slices_at(first), self._users, pool_of, self.reward, self.info
-        kernels.play(first, last, action, *arrays)
+        slices = self.slices_at(first)
+        kernels.play(first, last, action, slices, self._users, pool_of, self.reward, self.info)
 
     def slices_at(self, env: int) -> Slices:
         """The slices of this copy, and of all that are stepped in one range with it."""
         return self._slices
 
-    def move_on(self, first: int, last: int) -> None:
+    def end_step(self, first: int, last: int) -> None:
         if self.downloads.any:
             self.downloads.serve(first, last, self.rate, self.info[..., Info.COMPLETED])
         self._advance(first, last)
@@ -64,8 +64,8 @@ class SharingCore(WorldCore):
         return self.bid[env].sum(axis=0) * self.cells
 
     def episode_metrics(self, env: int) -> dict[str, Ratio]:
-        own = {"download_time": self.downloads.ratio(env)} if self.downloads.any else {}
-        return own | super().episode_metrics(env)
+        metrics = {"download_time": self.downloads.ratio(env)} if self.downloads.any else {}
+        return metrics | super().episode_metrics(env)
 
     def _advance(self, first: int, last: int) -> None:
         self.advance(first, last)

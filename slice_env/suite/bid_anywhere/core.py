@@ -110,12 +110,12 @@ class AnywhereCore(ScpaCore):
 
     def advance_world(self, first: int, last: int) -> None:
         for env in range(first, last):
-            own, frame = self._worlds[env], self.world
-            own.advance(self.keys[env : env + 1], 0, 1, self.clock)
+            world, frame = self._worlds[env], self.world
+            world.advance(self.keys[env : env + 1], 0, 1, self.clock)
             for name in ("active", "fresh", "priority", "position_m"):
-                getattr(frame.users, name)[env] = getattr(own.users, name)[0]
+                getattr(frame.users, name)[env] = getattr(world.users, name)[0]
             for name in ("cell", "sinr", "peak_rate"):
-                getattr(frame.radio, name)[env] = getattr(own.radio, name)[0]
+                getattr(frame.radio, name)[env] = getattr(world.radio, name)[0]
 
     def cell_loads(self, env: int) -> FloatArray:
         cells = self.layout_at(env).cells

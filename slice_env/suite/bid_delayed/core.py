@@ -39,9 +39,9 @@ class DelayedCore(ScpaCore):
         super().begin(first, last)
         self._in_transit[first:last] = self.share[:, None] / self.cells
 
-    def move_on(self, first: int, last: int) -> None:
+    def end_step(self, first: int, last: int) -> None:
         self._in_transit[first:last, self.clock % self._in_transit.shape[1]] = self.bid[first:last]
-        super().move_on(first, last)
+        super().end_step(first, last)
 
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
         super().observe(first, last, observation)
@@ -50,6 +50,6 @@ class DelayedCore(ScpaCore):
         load = (rivals[:, :, None] * bid[:, None]).sum(axis=2) * self.cells
         noise = [self.rng(env).standard_normal(bid.shape[1:]) for env in range(first, last)]
         report = np.minimum(load * np.exp(self.settings.noise_std * np.array(noise)), self.cells)
-        seen = self.layout.unpack(observation[first:last])
+        obs = self.layout.unpack(observation[first:last])
         at_user = np.take_along_axis(report, self._users.cell[first:last], axis=2)
-        seen["rival_load"][...] = seen["active"] * at_user
+        obs["rival_load"][...] = obs["active"] * at_user

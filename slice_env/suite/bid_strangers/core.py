@@ -72,29 +72,31 @@ class StrangersCore(ScpaCore):
             self._noise[env] = rng.standard_normal(self._noise.shape[1:])
 
     def play(self, first: int, last: int, action: Float32Array) -> None:
-        own = slice(first, last)
-        self._action[own, :1], self._action[own, 1:] = action[own], self._rival_actions(own)
-        arrays = self._slices, self._users, None, self._reward, self._info
-        kernels.play(first, last, self._action, *arrays)
-        self.outside_bid[own] = self.bid[own, 1:].sum(axis=1)
-        self.reward[own], self.info[own] = self._reward[own, :1], self._info[own, :1]
+        copies = slice(first, last)
+        self._action[copies, :1] = action[copies]
+        self._action[copies, 1:] = self._rival_actions(copies)
+        slices, users, reward, info = self._slices, self._users, self._reward, self._info
+        kernels.play(first, last, self._action, slices, users, None, reward, info)
+        self.outside_bid[copies] = self.bid[copies, 1:].sum(axis=1)
+        self.reward[copies], self.info[copies] = self._reward[copies, :1], self._info[copies, :1]
         if self.regret is not None:
-            kernels.fill_regret(first, last, *arrays, self._regret)
-            self.regret[own] = np.where(self.isolated[0], np.nan, self._regret[own, :1])
-        self.move_on(first, last)
+            kernels.fill_regret(first, last, slices, users, None, reward, info, self._regret)
+            self.regret[copies] = np.where(self.isolated[0], np.nan, self._regret[copies, :1])
+        self.end_step(first, last)
 
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
         super().observe(first, last, self._observation)
         observation[first:last] = self._observation[first:last, :1]
 
-    def _rival_actions(self, own: slice) -> FloatArray:
+    def _rival_actions(self, copies: slice) -> FloatArray:
         """(copies, rivals, slots)"""
-        fresh = [self.rng(env).standard_normal(self.cells * (self.slices - 1)) for env in _in(own)]
-        noise = self._noise[own]
+        size = self.cells * (self.slices - 1)
+        fresh = [self.rng(env).standard_normal(size) for env in _in(copies)]
+        noise = self._noise[copies]
         noise *= _NOISE_CORRELATION
         noise += np.sqrt(1 - _NOISE_CORRELATION**2) * np.reshape(fresh, noise.shape)
 
-        rivals, kind = self._rivals(own), self.kind[own].ravel()
+        rivals, kind = self._rivals(copies), self.kind[copies].ravel()
         bid = np.empty(rivals.priority.shape)
         for index in np.unique(kind):
             chosen: list[Any] = [*(part[kind == index] for part in rivals[:-1]), self.clock]
@@ -104,33 +106,33 @@ class StrangersCore(ScpaCore):
             np.maximum(bid * occupied, 1e-30) / np.where(occupied, rivals.priority, 1)
         )
         exponent = np.maximum(exponent - exponent.max(axis=1, keepdims=True), -MAX_EXPONENT)
-        cell = self._users.cell[own, 1:]
+        cell = self._users.cell[copies, 1:]
         return np.take_along_axis(action_of(exponent).reshape(noise.shape), cell, axis=2)
 
-    def _rivals(self, own: slice) -> Rivals:
+    def _rivals(self, copies: slice) -> Rivals:
         """What the rivals of these copies see, one copy after another."""
-        users, cells, load = self._users, self.cells, self.bid[own] * self.cells
-        cell = users.cell[own, 1:].reshape(-1, self.slots)
-        peak_rate = users.peak_rate[own, 1:].reshape(cell.shape)
-        priority = users.priority[own, 1:].reshape(cell.shape)
+        users, cells, load = self._users, self.cells, self.bid[copies] * self.cells
+        cell = users.cell[copies, 1:].reshape(-1, self.slots)
+        peak_rate = users.peak_rate[copies, 1:].reshape(cell.shape)
+        priority = users.priority[copies, 1:].reshape(cell.shape)
         share, alpha = (np.tile(part[1:], len(load)) for part in self._slices[:2])
         place = cell + cells * np.arange(len(cell))[:, None]
         mass = np.bincount(place.ravel(), priority.ravel(), len(cell) * cells).reshape(-1, cells)
         return Rivals(
-            trait=self._trait[own].reshape(-1, 1),
+            trait=self._trait[copies].reshape(-1, 1),
             alpha=alpha,
             log_value=value_cells_of_each(alpha, cell, peak_rate, priority, cells)[1],
             priority=mass * share[:, None] * cells,
             own=load[:, 1:].reshape(-1, cells),
             others=np.maximum(load.sum(axis=1, keepdims=True) - load, 0)[:, 1:].reshape(-1, cells),
             tenant=np.repeat(load[:, 0], self.slices - 1, axis=0),
-            noise=self._noise[own].reshape(-1, cells),
+            noise=self._noise[copies].reshape(-1, cells),
             clock=self.clock,
         )
 
     def users_as_played(self) -> UserSnapshot | None:
-        played = super().users_as_played()
-        return played and _of_first_slice(played)
+        users = super().users_as_played()
+        return users and _of_first_slice(users)
 
     def users_as_observed(self) -> UserSnapshot:
         return _of_first_slice(super().users_as_observed())
@@ -140,7 +142,7 @@ class StrangersCore(ScpaCore):
 
     def scene(self, env: int) -> Scene:
         scene, missing = super().scene(env), np.full(self.slices, np.nan)
-        panels = {key: np.append(own, missing[len(own) :]) for key, own in scene.panels.items()}
+        panels = {key: np.append(bars, missing[len(bars) :]) for key, bars in scene.panels.items()}
         return replace(scene, agents=self.scenario.names, panels=panels)
 
 

@@ -37,9 +37,9 @@ def _steady(rivals: Rivals) -> FloatArray:
 
 def _responder(rivals: Rivals) -> FloatArray:
     """It moves part of the way to its best response."""
-    own = rivals.priority.sum(axis=1), rivals.alpha, rivals.log_value
+    problem = rivals.priority.sum(axis=1), rivals.alpha, rivals.log_value
     inertia = 0.8 * rivals.trait
-    return inertia * rivals.own + (1 - inertia) * best_bids_of_each(*own, rivals.others + 0.01)
+    return inertia * rivals.own + (1 - inertia) * best_bids_of_each(*problem, rivals.others + 0.01)
 
 
 def _erratic(rivals: Rivals) -> FloatArray:

@@ -23,11 +23,11 @@ class WaitingCore(ScpaCore):
 
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
         super().observe(first, last, observation)
-        file_mbit = np.array([[own.file_mbit or 0.0] for own in self.scenario.slices])
+        file_mbit = np.array([[slice_.file_mbit or 0.0] for slice_ in self.scenario.slices])
         left_mbit, peak_rate = self._users.backlog[first:last] * file_mbit, self._users.peak_rate
         work_s = np.minimum(left_mbit / peak_rate[first:last].clip(1e-9), _MAX_WORK_S)
-        seen = self.layout.unpack(observation[first:last])
-        seen["work_s"][...] = seen["active"] * work_s
+        obs = self.layout.unpack(observation[first:last])
+        obs["work_s"][...] = obs["active"] * work_s
 
     def play(self, first: int, last: int, action: Float32Array) -> None:
         turned_away_s = self.world.traffic.overflow[first:last] * self.scenario.step_s
