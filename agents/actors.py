@@ -11,6 +11,8 @@ from slice_env.agents.critic import Critic, MlpCritic
 from slice_env.agents.layers import FlatEncoder, zero_initialised
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.envs.actions import choices_of
+from slice_env.envs.core import Core
+from slice_env.envs.forms import Form
 from slice_env.envs.observation import ObservationLayout
 
 __all__ = ["Actor"]
@@ -29,9 +31,10 @@ class Actor(nn.Module):
     lean_class: ClassVar[type["Actor"] | None] = None
     """A cheaper variant, which the setting `lean` chooses."""
 
-    def __init__(self, core: Any, layout: ObservationLayout, hidden_size: int) -> None:
+    def __init__(self, core: Core | Form, layout: ObservationLayout, hidden_size: int) -> None:
         super().__init__()
-        self.layout, self.space = layout, core.action_space
+        self.layout = layout
+        self.space: Any = core.action_space
         self.choices = choices_of(self.space)
 
     def distribution(self, output: Tensor, action_std: float) -> Distribution:
@@ -41,7 +44,7 @@ class Actor(nn.Module):
         padding = torch.arange(logits.shape[-1]) >= torch.tensor(self.choices)[:, None]
         return Categorical(logits=logits.masked_fill(padding, LOG_ZERO), validate_args=False)
 
-    def entropy_bonus(self, distribution: Any) -> Tensor:
+    def entropy_bonus(self, distribution: Distribution) -> Tensor:
         """What `ent_coef` multiplies, for each dimension."""
         return distribution.entropy()
 
@@ -60,7 +63,7 @@ class Actor(nn.Module):
 class MlpActor(Actor):
     """The default, for any game: an MLP over the flat observation."""
 
-    def __init__(self, core: Any, layout: ObservationLayout, hidden_size: int) -> None:
+    def __init__(self, core: Core | Form, layout: ObservationLayout, hidden_size: int) -> None:
         super().__init__(core, layout, hidden_size)
         choices = self.choices
         outputs = self.space.shape[0] if choices is None else len(choices) * int(choices.max())

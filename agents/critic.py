@@ -9,7 +9,7 @@ from slice_env.envs.observation import ObservationLayout
 
 
 class Critic(nn.Module):
-    """Sees an agent's own observation or, with several `agents`, those of all: a central critic.
+    """Sees one agent's observation or, with several `agents`, those of all: a central critic.
 
     The network predicts the value in units of `std` from `mean`, which the learner sets once.
     """

@@ -1,5 +1,6 @@
 """The default network of Stable-Baselines3 and RLlib, so that playing it needs neither of them."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -7,14 +8,16 @@ import torch
 from torch import Tensor, nn
 
 from slice_env.envs.actions import choices_of
+from slice_env.envs.core import Core
+from slice_env.envs.forms import Form
 from slice_env.envs.observation import ObservationLayout
 from slice_env.errors import InputError
 
 
-def sizes_of(core: Any, layout: ObservationLayout) -> dict[str, Any]:
+def sizes_of(core: Core | Form, layout: ObservationLayout) -> dict[str, Any]:
     """The settings that tie an `Mlp` to a scenario. A discrete action has a logit per choice."""
     choices = choices_of(core.action_space)
-    outputs = core.action_space.shape[0] if choices is None else choices.sum()
+    outputs = math.prod(core.action_space.shape or ()) if choices is None else choices.sum()
     return {"inputs": layout.size, "outputs": int(outputs)}
 
 
@@ -22,14 +25,19 @@ class Mlp(nn.Module):
     """Two hidden layers with tanh, from the flat observation to the deterministic action."""
 
     def __init__(
-        self, core: Any, layout: ObservationLayout, inputs: int, outputs: int, hidden_size: int
+        self,
+        core: Core | Form,
+        layout: ObservationLayout,
+        inputs: int,
+        outputs: int,
+        hidden_size: int,
     ) -> None:
         super().__init__()
-        if (here := sizes_of(core, layout)) != {"inputs": inputs, "outputs": outputs}:
+        if (needed := sizes_of(core, layout)) != {"inputs": inputs, "outputs": outputs}:
             raise InputError(
                 f"The policy is an MLP with {inputs} inputs and {outputs} outputs, but this "
-                f"scenario needs {here['inputs']} and {here['outputs']}. Give the --scenario that "
-                "it was trained on."
+                f"scenario needs {needed['inputs']} and {needed['outputs']}. Give the --scenario "
+                "that it was trained on."
             )
         self.space: Any = core.action_space
         self.choices = choices_of(self.space)

@@ -20,7 +20,7 @@ ACTORS = {
 """Those that suit many games, by the name that a `Game` or a `Form` may give as its `actor`."""
 
 
-def built_from(core: Core, form: Form) -> Any:
+def built_from(core: Core, form: Form) -> Core | Form:
     """What a network is told about its seat: the core, or in another form than the full, that."""
     return core if form.is_full else form
 
@@ -52,7 +52,7 @@ class Actors(nn.Module):
         """The outputs for a batch of observations, each of the agent with that index."""
         if len(self.each) == 1:
             return self.each[0](observation)
-        parts = [self.each[own](observation[agent == own]) for own in agent.unique().tolist()]
+        parts = [self.each[seat](observation[agent == seat]) for seat in agent.unique().tolist()]
         return torch.cat(parts)[agent.argsort(stable=True).argsort()]
 
     def act(self, observation: Tensor, agent: int) -> Tensor:
@@ -63,7 +63,7 @@ class Actors(nn.Module):
 
 
 def _recurrent(
-    core: Any,
+    core: Core | Form,
     layout: ObservationLayout,
     inner: str,
     memory_size: int,
@@ -80,12 +80,14 @@ NETWORKS = {
     "actors": Actors,
     "recurrent": _recurrent,
     "mlp": "slice_env.agents.mlp:Mlp",
-    "bidding": "slice_env.agents.scpa.bidding_network:BiddingNetwork",
-    "response": "slice_env.agents.scpa.response_network:ResponseNetwork",
-    "handover": "slice_env.agents.association.q_network:HandoverNetwork",
+    "bidding": "slice_env.agents.scpa.bidding_network:ScpaBiddingNetwork",
+    "response": "slice_env.agents.scpa.response_network:ScpaResponseNetwork",
+    "handover": "slice_env.agents.association.q_network:AssociationQNetwork",
 }
 """Each is made from a core, a layout and its settings, and has `act(observations, agent)`."""
 
 
-def build_network(name: str, core: Any, layout: ObservationLayout, settings: dict[str, Any]) -> Any:
+def build_network(
+    name: str, core: Core | Form, layout: ObservationLayout, settings: dict[str, Any]
+) -> Any:
     return loaded(NETWORKS[name])(core, layout, **settings)

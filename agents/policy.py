@@ -69,7 +69,7 @@ def check_shapes(
 
 
 class LearnedPolicy:
-    """Sees its own observation alone, in the form of its training, and acts deterministically.
+    """Sees its agent's observation alone, in the form of its training, and acts deterministically.
 
     Of a task's `features`, it uses those that it was trained with, and ignores any others.
     """

@@ -23,7 +23,7 @@ class Memory(nn.Module):
     def __init__(self, layout: ObservationLayout, size: int, per: MemoryPer = "cell") -> None:
         super().__init__()
         names, roles = [f"memory_{index}" for index in range(size)], layout.roles
-        self.own = layout
+        self.base = layout  # without the memory
         self.layout = layout.with_features(names) if layout.rows else layout.with_values(names)
         self._per_cell = per != "row" and roles.cell is not None
         self._inputs = [i for i, name in enumerate(layout.columns) if name not in roles.identifiers]
@@ -32,13 +32,13 @@ class Memory(nn.Module):
 
     def forward(self, observation: Tensor, state: Tensor | None) -> tuple[Tensor, Tensor]:
         """The extended observation, and the next state. A state of None begins an episode."""
-        (table, values), active = self.own.split(observation), self._active(observation)
+        (table, values), active = self.base.split(observation), self._active(observation)
         rows, count = self.rows(table[..., self._inputs]) * active[..., None], active
-        if not self.own.rows:
+        if not self.base.rows:
             rows, count = rows.sum(dim=1, keepdim=True), values.new_ones(len(values), 1)
         elif self._per_cell:
-            roles = self.own.roles
-            cells = Cells(self.own.unpack(observation)[str(roles.cell)], active, roles.cells)
+            roles = self.base.roles
+            cells = Cells(self.base.unpack(observation)[str(roles.cell)], active, roles.cells)
             rows, count = cells.mean(rows), cells.users
         shared = self.values(values)[:, None].expand(-1, rows.shape[1], -1)
         inputs = torch.cat([rows, shared, count.log1p()[..., None]], dim=-1)
@@ -51,35 +51,35 @@ class Memory(nn.Module):
 
     def unroll(self, extended: Tensor, state: Tensor | None) -> Tensor:
         """Compute the memory of `extended`, (steps, batch, size), anew and with gradients."""
-        found = []
+        steps = []
         for observation in extended:
             observation, state = self(self.without_memory(observation), state)
-            found.append(observation)
-        return torch.stack(found)
+            steps.append(observation)
+        return torch.stack(steps)
 
     def without_memory(self, extended: Tensor) -> Tensor:
         table, values = self.layout.split(extended)
-        own = table[..., : len(self.own.columns)].flatten(-2), values[..., : len(self.own.values)]
-        return torch.cat(own, dim=-1)
+        columns = table[..., : len(self.base.columns)].flatten(-2)
+        return torch.cat([columns, values[..., : len(self.base.values)]], dim=-1)
 
     def fit(self, observation: Tensor) -> Tensor:
         """Fit the normalisers. Returns `observation` with states that span the GRU's range."""
-        table, values = self.own.split(observation)
+        table, values = self.base.split(observation)
         self.rows.fit(table[..., self._inputs][self._active(observation) > 0])
         self.values.fit(values)
-        states = torch.rand(len(observation), max(self.own.rows, 1), self.gru.hidden_size)
+        states = torch.rand(len(observation), max(self.base.rows, 1), self.gru.hidden_size)
         return self._extended(observation, 2 * states - 1)
 
     def _active(self, observation: Tensor) -> Tensor:
-        if self.own.roles.active is None:
-            return observation.new_ones(len(observation), self.own.rows)
-        return self.own.unpack(observation)[self.own.roles.active]
+        if self.base.roles.active is None:
+            return observation.new_ones(len(observation), self.base.rows)
+        return self.base.unpack(observation)[self.base.roles.active]
 
     def _extended(self, observation: Tensor, state: Tensor) -> Tensor:
         """The state enters through exp, since a `Normaliser` also takes logarithms."""
-        if not self.own.rows:
+        if not self.base.rows:
             return torch.cat([observation, state[:, 0].exp()], dim=-1)
-        table, values = self.own.split(observation)
+        table, values = self.base.split(observation)
         columns = state.exp() * self._active(observation)[..., None]
         return torch.cat([torch.cat([table, columns], dim=-1).flatten(1), values], dim=-1)
 
@@ -113,8 +113,8 @@ class Recurrent(Stateful):
         self.memory, self.inner = memory, inner
 
     def step(self, observation: Tensor, state: Tensor | None, agent: int) -> tuple[Tensor, Tensor]:
-        extended, following = self.memory(observation, state)
-        return self.inner.act(extended, agent), following
+        extended, next_state = self.memory(observation, state)
+        return self.inner.act(extended, agent), next_state
 
 
 def split_network(network: Any) -> tuple[Memory | None, Any]:
@@ -123,7 +123,7 @@ def split_network(network: Any) -> tuple[Memory | None, Any]:
 
 
 def fit_all(memory: Memory | None, networks: list[nn.Module], observation: Tensor) -> None:
-    """Fit all normalisers to a batch of the game's own observations."""
+    """Fit all normalisers to a batch of observations without the memory."""
     extended = observation if memory is None else memory.fit(observation)
     for network in networks:
         fit_normalisers(network, extended)

@@ -1,13 +1,13 @@
 """Actors over the rows of an observation. None depends on the number or order of the rows."""
 
-from typing import Any
-
 from torch import Tensor
 
 from slice_env.agents.actors import Actor
 from slice_env.agents.critic import SetCritic
 from slice_env.agents.set_network import SetNetwork
+from slice_env.envs.core import Core
 from slice_env.envs.exponents import MAX_EXPONENT, action_of
+from slice_env.envs.forms import Form
 from slice_env.envs.observation import ObservationLayout
 
 
@@ -17,7 +17,7 @@ class SetActor(Actor):
     critic_class = SetCritic
 
     def __init__(
-        self, core: Any, layout: ObservationLayout, hidden_size: int, outputs: int = 1
+        self, core: Core | Form, layout: ObservationLayout, hidden_size: int, outputs: int = 1
     ) -> None:
         super().__init__(core, layout, hidden_size)
         self.body = SetNetwork(layout, hidden_size, outputs)

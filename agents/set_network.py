@@ -62,13 +62,13 @@ class SetNetwork(NormalisedInputs):
             cells = Cells(table[..., self.layout.columns.index(roles.cell)], mask, roles.cells)
             row = row + cells.gather(self.cell(self._with_mean_over_agents(cells.sum(row) / 4)))
         gain, shift = self.context(slice_)[:, None].chunk(2, dim=-1)  # FiLM conditioning
-        found = self.head(self.row_again(torch.addcmul(shift, row, 1 + gain))) * mask[..., None]
+        per_row = self.head(self.row_again(torch.addcmul(shift, row, 1 + gain))) * mask[..., None]
 
-        output = found.new_zeros(len(found), self.layout.rows, found.shape[-1])
-        return output.scatter(1, kept[..., None].expand_as(found), found), slice_
+        output = per_row.new_zeros(len(per_row), self.layout.rows, per_row.shape[-1])
+        return output.scatter(1, kept[..., None].expand_as(per_row), per_row), slice_
 
-    def _with_mean_over_agents(self, own: Tensor) -> Tensor:
+    def _with_mean_over_agents(self, embedding: Tensor) -> Tensor:
         if self.agents == 1:
-            return own
-        mean = own.unflatten(0, (-1, self.agents)).mean(dim=1)
-        return torch.cat([own, mean.repeat_interleave(self.agents, dim=0)], dim=-1)
+            return embedding
+        mean = embedding.unflatten(0, (-1, self.agents)).mean(dim=1)
+        return torch.cat([embedding, mean.repeat_interleave(self.agents, dim=0)], dim=-1)

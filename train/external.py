@@ -36,6 +36,7 @@ class ExternalLearner(Learner):
     """One policy for all agents. An update takes one whole episode of each copy."""
 
     settings_class = ExternalSettings
+    envs: VectorSlicesEnv
     network_name = "mlp"
 
     @staticmethod
@@ -74,7 +75,7 @@ class ExternalLearner(Learner):
             layer for part in actor for layer in part.modules() if isinstance(layer, nn.Linear)
         )
         acting = set(network.parameters())
-        self.auxiliary = nn.ParameterList(own for own in model.parameters() if own not in acting)
+        self.auxiliary = nn.ParameterList(p for p in model.parameters() if p not in acting)
 
 
 @contextmanager

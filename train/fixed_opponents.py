@@ -20,7 +20,7 @@ _BYTES_PER_ENV, _BYTES_PER_NUMBER = 200_000, 64
 
 
 class _Part(NamedTuple):
-    """Some of the copies, on a core of their own, in which the learner has the same seat."""
+    """Some of the copies, on a separate core, in which the learner has the same seat."""
 
     rows: IntArray
     seat: int
@@ -52,8 +52,8 @@ class FixedOpponents:
         seat_of, self._parts = np.fromiter(seats, np.int64), list[_Part]()
         for seat in np.unique(seat_of).tolist():
             rows = np.flatnonzero(seat_of == seat)
-            for number, own in enumerate([rows] if self._is_batched else rows[:, None]):
-                self._parts.append(_Part(own, seat, self._lineup(seat, len(own), number)))
+            for number, batch in enumerate([rows] if self._is_batched else rows[:, None]):
+                self._parts.append(_Part(batch, seat, self._lineup(seat, len(batch), number)))
         self._order = np.argsort(np.concatenate([part.rows for part in self._parts]))
         copies = [(p.rivals.core, env) for p in self._parts for env in range(len(p.rows))]
         self.copies: list[tuple[Core, int]] = [copies[index] for index in self._order]
@@ -72,8 +72,8 @@ class FixedOpponents:
     ) -> tuple[Float32Array, FloatArray, None, None, dict[str, FloatArray]]:
         actions = self._check.of_batch(actions, self.num_envs)
         for rows, seat, rivals in self._parts:
-            seen = rivals.core.last_observation[:, seat]
-            rivals.step({seat: rivals.core.form.decode(actions[rows, seat], seen)})
+            observation = rivals.core.last_observation[:, seat]
+            rivals.step({seat: rivals.core.form.decode(actions[rows, seat], observation)})
         numbers = self._gathered(lambda lineup: lineup.core.info)
         info = {key: numbers[..., index] for index, key in enumerate(self.core.info_keys)}
         if self.core.regret is not None:

@@ -10,11 +10,12 @@ import torch
 
 from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.agents.policy import Tensors, with_prefix
-from slice_env.envs import FULL
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
 from slice_env.settings import Settings
 from slice_env.task import Task
+from slice_env.train.fixed_opponents import FixedOpponents
+from slice_env.views.vector import VectorSlicesEnv
 
 Log = dict[str, float]
 """Numbers for the learning curve, by name."""
@@ -24,8 +25,7 @@ class Learner(ABC):
     """Between two calls of `learn`, all its state is in `tensors`. So a run resumes exactly."""
 
     settings_class: ClassVar[type[Settings]]
-    envs: Any
-    """A vector environment, or what steps like one."""
+    envs: VectorSlicesEnv | FixedOpponents
     steps_per_yield: int
     """How many steps of single copies lie between two yields of `learn`."""
     network: torch.nn.Module
@@ -42,7 +42,7 @@ class Learner(ABC):
         """The settings that suit a task better than those of `settings_class`."""
         defaults = task.game.defaults_for(algorithm, task.scenario)
         if task.features is not None or callable(task.reward):
-            defaults.pop("lean", None)  # It is made for the game's own columns and reward.
+            defaults.pop("lean", None)  # It is made for the game's columns and reward.
         return defaults
 
     @classmethod
@@ -80,26 +80,13 @@ class Learner(ABC):
         for name, value in with_prefix("optimizer.", tensors).items():
             index, key = name.split(".")
             state.setdefault(int(index), {})[key] = value.clone()
-        parameters = [own for group in self.optimizer.param_groups for own in group["params"]]
-        for number, own in state.items():  # Adam's fused kernel trusts the shapes of its moments.
+        parameters = [p for group in self.optimizer.param_groups for p in group["params"]]
+        for number, moments in state.items():  # Adam's fused kernel trusts their shapes.
             shape = parameters[number].shape if 0 <= number < len(parameters) else None
             needed = {"step": (), "exp_avg": shape, "exp_avg_sq": shape}
-            if {key: value.shape for key, value in own.items()} != needed:
+            if {key: value.shape for key, value in moments.items()} != needed:
                 raise ValueError(f"the optimizer's state {number} has other shapes than it should.")
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": state})
-
-
-def require_model(task: Task, rewards: tuple[str | None, ...]) -> None:
-    """Refuse a task that a learner's model of the full form and of these `rewards` does not fit."""
-    if task.reward not in rewards:
-        raise InputError(
-            "This learner has a model of the game's own reward, and would ignore the task's. "
-            "Use ppo."
-        )
-    if task.form != FULL:
-        raise InputError(
-            f"This learner plays the full form, but the task's is {task.form!r}. Use ppo."
-        )
 
 
 def log_of(

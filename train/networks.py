@@ -16,8 +16,8 @@ class NetworkSettings(Settings):
 
     def network(self, name: str, **more: Any) -> tuple[str, dict[str, Any]]:
         """The name and the settings that `build_network` takes, and a checkpoint stores."""
-        own = {"hidden_size": self.hidden_size} | more | ({"lean": True} if self.lean else {})
+        sizes = {"hidden_size": self.hidden_size} | more | ({"lean": True} if self.lean else {})
         if not self.memory_size:
-            return name, own
+            return name, sizes
         memory = self.model_dump(include={"memory_size", "memory_per"})
-        return "recurrent", {"inner": name} | memory | own
+        return "recurrent", {"inner": name} | memory | sizes

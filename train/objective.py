@@ -49,8 +49,8 @@ def _find(core: Core, name: str) -> Objective:
             f"objective is {name!r}, which would ignore the task's own reward. Leave one out."
         )
     offered = {
-        own: objective
-        for own, objective in core.task.game.objectives.items()
+        key: objective
+        for key, objective in core.task.game.objectives.items()
         if {*objective.weights, objective.cost} <= {*core.info_keys, None}
     }
     if name not in offered:

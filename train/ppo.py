@@ -109,15 +109,15 @@ class PpoLearner(Learner):
         if isinstance(envs, FixedOpponents):
             learning = envs.assign_seats((seed % 2**32 + group) % len(envs.core.share))
             copies = envs.copies
-        first = envs.reset(seed=[seed + int(own) for own in group])[0]
+        first = envs.reset(seed=[seed + int(offset) for offset in group])[0]
         observation, state = self._remember(first, None)
         steps, rollout_state = [], None  # the memory before the rollout's first observation
         while not envs.core.finished:
             sample, log_prob, action = self._act(observation)
             next_observation, reward, _, _, info = envs.step(action.numpy())
             log = log_of(envs.core, reward, info.get("regret"), learning)
-            reward = self.training_reward(reward, info, learning)
-            steps.append(Rollout(observation, sample, log_prob, reward, torch.from_numpy(learning)))
+            earned = self.training_reward(reward, info, learning)
+            steps.append(Rollout(observation, sample, log_prob, earned, torch.from_numpy(learning)))
             state_before, (observation, state) = state, self._remember(next_observation, state)
             if len(steps) == settings.n_steps or envs.core.finished:
                 rollout, steps = Rollout(*map(torch.stack, zip(*steps, strict=True))), []
@@ -134,17 +134,19 @@ class PpoLearner(Learner):
         if self.settings.row_advantages:
             envs = self.envs if isinstance(self.envs, FixedOpponents) else self.envs.core
             return torch.from_numpy(envs.row_rewards()).float()
-        own = self.objective(reward, info)[..., None]
-        return own.mean(dim=1, keepdim=True).expand_as(own) if self.settings.team_reward else own
+        rewards = self.objective(reward, info)[..., None]
+        if self.settings.team_reward:
+            return rewards.mean(dim=1, keepdim=True).expand_as(rewards)
+        return rewards
 
     @torch.no_grad()
-    def _remember(self, seen: np.ndarray, state: Tensor | None) -> tuple[Tensor, Tensor | None]:
+    def _remember(self, observed: np.ndarray, state: Tensor | None) -> tuple[Tensor, Tensor | None]:
         """What the networks get of the observations, and the next state of the memory."""
-        observation = torch.from_numpy(seen)
+        observation = torch.from_numpy(observed)
         if self.memory is None:
             return observation, None
         extended, state = self.memory(observation.flatten(0, 1), state)
-        return extended.unflatten(0, seen.shape[:2]), state
+        return extended.unflatten(0, observed.shape[:2]), state
 
     @torch.no_grad()
     def _act(self, observation: Tensor) -> Iterator[Tensor]:
@@ -183,15 +185,17 @@ class PpoLearner(Learner):
             return
         for indices in torch.randperm(envs).chunk(count):
             observation, *rest = (part[:, indices] for part in parts)
-            own = None if state is None else state.unflatten(0, (envs, -1))[indices].flatten(0, 1)
-            observation = self.memory.unroll(observation.flatten(1, 2), own)
+            start = None if state is None else state.unflatten(0, (envs, -1))[indices].flatten(0, 1)
+            observation = self.memory.unroll(observation.flatten(1, 2), start)
             yield [part.flatten(0, 1) for part in (observation.unflatten(1, (-1, agents)), *rest)]
 
     def _fit_scales(self, rollout: Rollout) -> None:
         """Take the normalisation of observations and of values from the first rollout."""
-        seen = rollout.observation.flatten(0, 2)
-        seen = seen if self.memory is None else self.memory.without_memory(seen)
-        fit_all(self.memory, [self.actors, self.critic], seen)
+        observation = rollout.observation.flatten(0, 2)
+        observation = (
+            observation if self.memory is None else self.memory.without_memory(observation)
+        )
+        fit_all(self.memory, [self.actors, self.critic], observation)
         reward, horizon = rollout.reward[rollout.learning], 1 / (1 - self.settings.gamma)
         spread = reward.std(correction=0) + 0.1 * reward.abs().mean()
         self.critic.mean.fill_(reward.mean() * horizon)
@@ -205,7 +209,7 @@ class PpoLearner(Learner):
     def _advantages(self, rollout: Rollout, last_observation: Tensor) -> tuple[Tensor, Tensor]:
         """Normalised advantages for the actor, and λ-returns for the critic."""
         settings = self.settings
-        value = torch.stack([self._value(own) for own in (*rollout.observation, last_observation)])
+        value = torch.stack(list(map(self._value, (*rollout.observation, last_observation))))
         advantage = gae(rollout.reward, value, settings.gamma, settings.gae_lambda)
         returns = advantage + value[:-1]
         if settings.group_size > 1:
@@ -249,14 +253,14 @@ class PpoLearner(Learner):
 
 
 class MappoLearner(PpoLearner):
-    """The critic sees the observations of all agents. The actors still see only their own."""
+    """The critic sees the observations of all agents. Each actor still sees one."""
 
     central_critic = True
 
 
 def _require_row_rewards(core: Core, settings: PpoSettings) -> None:
-    is_own = core.form.is_full and core.task.reward is None and settings.objective == REWARD
-    if core.row_rewards() is None or not is_own or settings.team_reward:
+    is_default = core.form.is_full and core.task.reward is None and settings.objective == REWARD
+    if core.row_rewards() is None or not is_default or settings.team_reward:
         raise InputError(
             "row_advantages needs a game that divides its reward among the rows, as association "
             "does, in the full form, and with no other reward, objective or team_reward."

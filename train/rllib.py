@@ -47,7 +47,7 @@ class RllibLearner(ExternalLearner):
         observations = [self.envs.reset(seed=seed)[0].reshape(-1, size)]
         while not core.finished:
             steps.append(self._explore(observations[-1]))
-            actions = steps[-1]["actions"].reshape(core.envs, len(core.agents), *space.shape)
+            actions = steps[-1]["actions"].reshape(core.envs, len(core.agents), *space.shape or ())
             observation, reward, _, _, info = self.envs.step(actions)
             observations.append(observation.reshape(-1, size))
             rewards.append(reward.ravel())

@@ -49,8 +49,8 @@ def train(
     """
     folder, budget = Path(out), Budget(steps, minutes)
     with claim_folder(folder, overwrite or resume):
-        found = resume and (folder / CHECKPOINT_FILE).exists()
-        if resume and not found:
+        has_checkpoint = resume and (folder / CHECKPOINT_FILE).exists()
+        if resume and not has_checkpoint:
             warnings.warn(f"{folder} holds no checkpoint, so training starts afresh.", stacklevel=2)
         require_learning("Training")
 
@@ -61,7 +61,9 @@ def train(
 
         request = start.Request(algorithm, game, scenario, choices, seed, settings or {})
         with one_thread(), torch.random.fork_rng():
-            learner, checkpoint = start.resume(folder, request) if found else start.begin(request)
+            learner, checkpoint = (
+                start.resume(folder, request) if has_checkpoint else start.begin(request)
+            )
             curve = Curve(checkpoint.learning_curve, folder)
             return _loop(learner, checkpoint, budget, curve, folder, progress or silent)
 
@@ -82,7 +84,7 @@ def _loop(
     learner.progress, checkpoint = budget.spent(steps, seconds), start
     progress("Training", min(learner.progress, 1.0))
     learner.envs.reset(seed=0)  # Compiling is not charged to the budget.
-    learner.envs.step(np.zeros(learner.envs.action_space.shape))
+    learner.envs.step(np.zeros(learner.envs.action_space.shape or ()))
     began = time.perf_counter() - seconds
     while learner.progress < 1:
         episodes += 1

@@ -65,7 +65,7 @@ class SelfPlayVecEnv(VecEnv):
 
     def reset(self) -> Float32Array:
         seed, options = self._seeds[0], self._options
-        if any(own != options[0] for own in options):
+        if any(of_row != options[0] for of_row in options):
             raise InputError("The rows share one environment, so they must share their options.")
         self._reset_seeds()
         self._reset_options()
@@ -83,8 +83,8 @@ class SelfPlayVecEnv(VecEnv):
         done = truncated | self._myopic
         infos = self._by_row(info | {"TimeLimit.truncated": truncated & (not self._myopic)})
         if done.any():
-            for own, last in zip(infos, rows, strict=True):
-                own["terminal_observation"] = last
+            for row_info, last in zip(infos, rows, strict=True):
+                row_info["terminal_observation"] = last
         if truncated.any():
             rows = self._begin()
         return rows, reward.ravel().astype(np.float32), done.ravel(), infos

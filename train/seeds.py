@@ -64,7 +64,7 @@ def _runs(out: Path, seeds: int | None, seed: int | None, resume: bool) -> dict[
     first = integer("seed", 0 if seed is None else seed, low=0)
     if integer("seeds", seeds, low=1) > _MAX_SEEDS:
         raise InputError(f"seeds is {seeds}, but must be at most {_MAX_SEEDS}: it counts runs.")
-    return {out / f"seed-{own}": own for own in range(first, first + seeds)}
+    return {out / f"seed-{number}": number for number in range(first, first + seeds)}
 
 
 def _train_one(

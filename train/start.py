@@ -96,7 +96,7 @@ def resume(folder: Path, request: Request) -> tuple[Learner, Checkpoint]:
         with_standard_keys(request.settings),
     )
     for key, value in parse(dict(checkpoint.settings) | asked, algorithm):
-        _require_same(folder, f"setting {key}", getattr(settings, key), value, given=True)
+        _require_same(folder, f"setting {key}", getattr(settings, key), value, even_if_none=True)
     opponents = getattr(settings, "opponents", None)
     if opponents and needs_import(opponents, task.game) and "opponents" not in asked:
         raise InputError(
@@ -179,7 +179,9 @@ def _resumed_task(folder: Path, checkpoint: Checkpoint, request: Request) -> Tas
         task = Task(task, reward=checkpoint.task["reward"])
 
     named = task.describe()
-    _require_same(folder, "suite task", checkpoint.task.get("suite"), task.suite_id, given=True)
+    _require_same(
+        folder, "suite task", checkpoint.task.get("suite"), task.suite_id, even_if_none=True
+    )
     for role in checkpoint.task | named:
         if role not in named:
             raise InputError(
@@ -192,8 +194,10 @@ def _resumed_task(folder: Path, checkpoint: Checkpoint, request: Request) -> Tas
     return task
 
 
-def _require_same(folder: Path, what: str, stored: Any, asked: Any, given: bool = False) -> None:
-    if (given or asked is not None) and asked != stored:
+def _require_same(
+    folder: Path, what: str, stored: Any, asked: Any, even_if_none: bool = False
+) -> None:
+    if (even_if_none or asked is not None) and asked != stored:
         raise InputError(
             f"{folder} was trained with the {what} {stored!r}, not {asked!r}. Resume it so, or "
             "start a new run."

@@ -105,4 +105,4 @@ class MultiAgentVectorEnv:
     def _by_row(self, columns: dict[str, np.ndarray]) -> np.ndarray:
         """From arrays of shape (copies, agents, ...) to an array of one dict for each row."""
         rows = np.ndindex(self.vector.num_envs, len(self.agents))
-        return np.array([{key: own[row] for key, own in columns.items()} for row in rows])
+        return np.array([{key: column[row] for key, column in columns.items()} for row in rows])

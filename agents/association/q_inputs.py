@@ -1,10 +1,11 @@
 """What the `q-lambda` network knows of each user's candidates: their history and their geometry."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from slice_env.envs.association.core import AssociationCore
 from slice_env.envs.observation import ObservationLayout
 
 OUT_OF_REACH = -1
@@ -30,7 +31,7 @@ class Choices(NamedTuple):
     """(n, candidates), like `reward` and `held`."""
     reward: FloatArray
     """The difference reward if no other user moves, before any handover cost."""
-    held: FloatArray
+    held: np.ndarray
     candidate_inputs: Float32Array
     user_inputs: Float32Array
 
@@ -43,7 +44,7 @@ def congestion_cost(load: FloatArray, weight: FloatArray) -> FloatArray:
     return np.log(load + weight) + load / weight * np.log1p(weight / np.maximum(load, 1e-12)) - 1
 
 
-class Tracker:
+class CandidateTracker:
     """Follows the users of a batch of observations through an episode.
 
     Positions are complex numbers, in units of the coverage radius and from the network's centre.
@@ -51,7 +52,7 @@ class Tracker:
     to the way to the candidate, so the inputs are invariant to rotations and reflections.
     """
 
-    def __init__(self, core: Any, layout: ObservationLayout, batch: int) -> None:
+    def __init__(self, core: AssociationCore, layout: ObservationLayout, batch: int) -> None:
         self.layout, self.batch, self.cells = layout, batch, core.cells
         self._ranks, self._steps, self._step = core.scenario.candidates, core.scenario.steps, 0
         network = core.world.layout
@@ -70,15 +71,15 @@ class Tracker:
         self._load_sum, self._load_count = np.zeros((2, batch * self.cells, len(_LOAD_DECAYS)))
 
     def observe(self, observation: Float32Array) -> Choices:
-        seen = self.layout.unpack(observation)
+        observed = self.layout.unpack(observation)
         number, rate, held, own, rival = (
-            np.stack([seen[f"{name}_{rank}"].ravel() for rank in range(self._ranks)], axis=1)
+            np.stack([observed[f"{name}_{rank}"].ravel() for rank in range(self._ranks)], axis=1)
             for name in _CANDIDATE_COLUMNS
         )
         cell = np.where(rate > 0, np.rint(number * self.cells).astype(np.int64), OUT_OF_REACH)
-        part = seen["share"] / np.maximum(seen["users"], 1e-9)
-        weight = (seen["priority"] * part[:, None]).ravel().astype(float)
-        self._remember(cell, rate, seen["active"].ravel() > 0)
+        part = observed["share"] / np.maximum(observed["users"], 1e-9)
+        weight = (observed["priority"] * part[:, None]).ravel().astype(float)
+        self._remember(cell, rate, observed["active"].ravel() > 0)
 
         place = self.cells * (np.arange(len(cell)) // self.layout.rows)[:, None] + cell
         total = own + rival + weight[:, None] * held
@@ -114,16 +115,16 @@ class Tracker:
         self._age = (self._age + 1) * active
 
     def _remember_loads(self, place: IntArray, load: FloatArray) -> None:
-        latest, is_seen = np.zeros((2, len(self._load_sum), 1))
-        latest[place, 0], is_seen[place] = load, 1
-        decay = _LOAD_DECAYS**is_seen
+        latest, is_observed = np.zeros((2, len(self._load_sum), 1))
+        latest[place, 0], is_observed[place] = load, 1
+        decay = _LOAD_DECAYS**is_observed
         self._load_sum = decay * self._load_sum + latest
-        self._load_count = decay * self._load_count + is_seen
+        self._load_count = decay * self._load_count + is_observed
 
     def _others(self, place: IntArray, reached: BoolArray, counts: BoolArray) -> FloatArray:
         """How many of the slice's other users with a choice are counted at the same cell."""
-        found = np.bincount(place[reached & counts], minlength=len(self._load_sum))
-        return (found[place] - counts).clip(0, 8) / 2
+        users = np.bincount(place[reached & counts], minlength=len(self._load_sum))
+        return (users[place] - counts).clip(0, 8) / 2
 
     def _history(self, users: IntArray, cell: IntArray) -> tuple[list[np.ndarray], Float32Array]:
         """Inputs for these users' candidates, in parts, and for the users themselves."""
@@ -137,10 +138,10 @@ class Tracker:
             sums = (series * known[:, None]).reshape(-1, _WINDOW) @ filters
             return sums.reshape(*series.shape[:2], len(_DECAYS)) / mass[:, None]
 
-        wanted = cell.astype(np.int32)[..., None]
+        candidate = cell.astype(np.int32)[..., None]
         level = np.zeros((*cell.shape, _WINDOW), np.float32)
         for past_cell, past_level in zip(self._cell[:, users], self._level[:, users], strict=True):
-            level += (past_cell[:, None] == wanted) * past_level[:, None]
+            level += (past_cell[:, None] == candidate) * past_level[:, None]
         latest, recent = level[..., [now]], (now - np.arange(1, _LAGS)) % _WINDOW
         parts = [
             2 * latest - 3,
@@ -155,10 +156,17 @@ class Tracker:
         change = self._change[users]
         activity = averaged(np.stack([change > 0, change], axis=1)) * np.array([[2], [3]]) - 1
         ending = np.full(age.shape, 0.8 ** max(self._steps - 1 - self._step, 0))
-        own = [activity.reshape(len(users), 2 * len(_DECAYS)), 2 / np.sqrt(age), age == 1, ending]
-        return parts, np.concatenate(own, axis=1, dtype=np.float32)
+        parts_of_user = [
+            activity.reshape(len(users), 2 * len(_DECAYS)),
+            2 / np.sqrt(age),
+            age == 1,
+            ending,
+        ]
+        return parts, np.concatenate(parts_of_user, axis=1, dtype=np.float32)
 
-    def _geometry(self, cell: IntArray, position: np.ndarray, moved: np.ndarray) -> list[Any]:
+    def _geometry(
+        self, cell: IntArray, position: np.ndarray, moved: np.ndarray
+    ) -> list[np.ndarray]:
         """`position` has shape (n, 1), and `moved`, the way from its averages, (n, decays)."""
         sector, mast, site = self._sector[cell], self._mast[cell], self._site[cell]
         way, boresight = sector - position, 2 * (sector - mast)

@@ -1,7 +1,6 @@
 """A Q-network for `association`: the value of each candidate cell to each user."""
 
 import math
-from typing import Any
 
 import numpy as np
 import torch
@@ -13,28 +12,29 @@ from slice_env.agents.association.q_inputs import (
     CANDIDATE_INPUTS,
     OUT_OF_REACH,
     USER_INPUTS,
+    CandidateTracker,
     Choices,
-    Tracker,
 )
 from slice_env.agents.layers import zero_initialised
 from slice_env.agents.recurrent import Stateful
+from slice_env.envs.association.core import AssociationCore
 from slice_env.envs.observation import ObservationLayout
 
 
-class HandoverNetwork(Stateful):
+class AssociationQNetwork(Stateful):
     """It predicts what a candidate is worth beyond the step's reward at the observed loads.
 
     Only the differences among a user's candidates have a meaning. Untrained, it is myopic.
     """
 
-    def __init__(self, core: Any, layout: ObservationLayout, hidden_size: int) -> None:
+    def __init__(self, core: AssociationCore, layout: ObservationLayout, hidden_size: int) -> None:
         super().__init__()
         self._core, self._layout = core, layout
         self.penalty = -math.log1p(-core.scenario.handover_cost)
         """What a handover costs in log rate."""
         self.candidate = nn.Linear(CANDIDATE_INPUTS, hidden_size)
         self.user = nn.Linear(USER_INPUTS, hidden_size, bias=False)
-        self.own = nn.Linear(hidden_size, hidden_size)
+        self.own = nn.Linear(hidden_size, hidden_size)  # Checkpoints store it by this name.
         self.pooled = nn.Linear(hidden_size, hidden_size, bias=False)
         self.residual = nn.Linear(hidden_size, hidden_size)
         self.value = zero_initialised(hidden_size, 1)
@@ -49,8 +49,8 @@ class HandoverNetwork(Stateful):
         value = self.value(hidden + silu(self.residual(hidden)))[:, 0]
         return value.new_zeros(reached.shape).masked_scatter(reached, value)
 
-    def tracker(self, batch: int) -> Tracker:
-        return Tracker(self._core, self._layout, batch)
+    def tracker(self, batch: int) -> CandidateTracker:
+        return CandidateTracker(self._core, self._layout, batch)
 
     @torch.no_grad()
     def choose(self, choices: Choices) -> tuple[IntArray, FloatArray]:
@@ -65,7 +65,9 @@ class HandoverNetwork(Stateful):
         rank[choices.choosing] = (q + self.penalty * choices.held).argmax(axis=1)
         return rank, q
 
-    def step(self, observation: Tensor, state: Any, agent: int) -> tuple[Tensor, Tracker]:
+    def step(
+        self, observation: Tensor, state: CandidateTracker | None, agent: int
+    ) -> tuple[Tensor, CandidateTracker]:
         tracker = self.tracker(len(observation)) if state is None else state
         rank, _ = self.choose(tracker.observe(observation.numpy()))
         return torch.from_numpy(rank).view(len(observation), -1), tracker

@@ -1,12 +1,13 @@
 """PPO's actor in the full form of `scpa`."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from torch import Tensor
 
 from slice_env.agents.actors import Actor
 from slice_env.agents.critic import Critic, PooledCritic, SetCritic
-from slice_env.agents.scpa.bidding_network import BiddingNetwork
+from slice_env.agents.scpa.bidding_network import ScpaBiddingNetwork
+from slice_env.envs.core import Core
 from slice_env.envs.exponents import MAX_EXPONENT, action_of
 from slice_env.envs.observation import ObservationLayout
 
@@ -17,9 +18,9 @@ class LeanBiddingActor(Actor):
     critic_class: ClassVar[type[Critic]] = PooledCritic
     is_lean = True
 
-    def __init__(self, core: Any, layout: ObservationLayout, hidden_size: int) -> None:
+    def __init__(self, core: Core, layout: ObservationLayout, hidden_size: int) -> None:
         super().__init__(core, layout, hidden_size)
-        self.body = BiddingNetwork(core, layout, hidden_size, self.is_lean)
+        self.body = ScpaBiddingNetwork(core, layout, hidden_size, self.is_lean)
 
     def forward(self, observation: Tensor) -> Tensor:
         return self.body(observation)

@@ -34,7 +34,7 @@ class History(NamedTuple):
         return cls(*table.unbind(dim=-1))
 
 
-class CellView:
+class CellInputs:
     """A batch of observations by cell. Loads are in the unit of the observation's `own_load`.
 
     The inputs are ratios and differences where they can be, and are compressed by asinh, so that
@@ -43,20 +43,20 @@ class CellView:
 
     INPUTS = 29
 
-    def __init__(self, seen: dict[str, Tensor], cells: int) -> None:
-        self.at = at = Cells(seen["cell"], seen["active"], cells)
+    def __init__(self, observed: dict[str, Tensor], cells: int) -> None:
+        self.at = at = Cells(observed["cell"], observed["active"], cells)
         self.occupied, self.mask = at.users > 0, at.users.clamp(max=1)
-        self.alpha, self.share = seen["alpha"][:, None], seen["share"][:, None]
+        self.alpha, self.share = observed["alpha"][:, None], observed["share"][:, None]
         self.budget = self.share * cells
         self._log_rate, self.log_priority = (
-            (seen[name] + 1 - at.active).log() for name in ("peak_rate", "priority")
+            (observed[name] + 1 - at.active).log() for name in ("peak_rate", "priority")
         )
         log_beta = (self.log_priority + (1 - self.alpha) * self._log_rate) / self.alpha
         self.log_value = at.logsumexp(log_beta) * self.mask
         self.log_split = log_beta - at.gather(self.log_value)
         """Each user's part of its cell, in the best split."""
 
-        loads = at.mean(torch.stack([seen["own_load"], seen["rival_load"]], dim=-1))
+        loads = at.mean(torch.stack([observed["own_load"], observed["rival_load"]], dim=-1))
         self._own, self._rival = loads.unbind(dim=-1)
         self.attention = self._own / self._own.sum(dim=1, keepdim=True).clamp(min=1e-20)
         unit = (self.attention * loads.sum(dim=-1)).sum(dim=1, keepdim=True).clamp(min=1e-20)

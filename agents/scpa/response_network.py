@@ -1,7 +1,5 @@
 """A recurrent network for `scpa` that forecasts its rivals' loads, and best-responds to them."""
 
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
@@ -9,14 +7,15 @@ from torch.nn.functional import silu
 from slice_env.agents.layers import hidden_layers, zero_initialised
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.agents.recurrent import Stateful
-from slice_env.agents.scpa.response_inputs import CellView, History
+from slice_env.agents.scpa.response_inputs import CellInputs, History
+from slice_env.envs.core import Core
 from slice_env.envs.exponents import MAX_EXPONENT, action_of
 from slice_env.envs.observation import ObservationLayout
 
 _MIN_FORECAST, _MAX_FORECAST = -25.0, 10.0  # as logs, relative to the slice's unit of load
 
 
-class ResponseNetwork(Stateful):
+class ScpaResponseNetwork(Stateful):
     """A GRU with a state for each cell, whose outputs adjust the inputs of an exact best response.
 
     The split within a cell and the dependence on α come from the game's mathematics, so they hold
@@ -27,11 +26,11 @@ class ResponseNetwork(Stateful):
     """
 
     def __init__(
-        self, core: Any, layout: ObservationLayout, hidden_size: int, fixed_layout: bool
+        self, core: Core, layout: ObservationLayout, hidden_size: int, fixed_layout: bool
     ) -> None:
         super().__init__()
         self.layout, self.cells, self.fixed_layout = layout, layout.roles.cells, fixed_layout
-        self.embed = nn.Linear(CellView.INPUTS, hidden_size)
+        self.embed = nn.Linear(CellInputs.INPUTS, hidden_size)
         self.cell = nn.Linear(hidden_size, hidden_size)
         self.slice = nn.Linear(hidden_size, hidden_size, bias=False)
         if fixed_layout:
@@ -53,7 +52,7 @@ class ResponseNetwork(Stateful):
         if state is None:
             state = observation.new_zeros(len(observation), self.cells, sum(sizes))
         hidden, table = state.split(sizes, dim=-1)
-        view = CellView(self.layout.unpack(observation), self.cells)
+        view = CellInputs(self.layout.unpack(observation), self.cells)
         before = History.unstacked(table.detach())
         now = view.remember(before)
 
@@ -79,11 +78,11 @@ class ResponseNetwork(Stateful):
         return silu(mixed)
 
 
-def _log_parts(view: CellView, adjustments: Tensor, excess: Tensor) -> Tensor:
+def _log_parts(view: CellInputs, adjustments: Tensor, excess: Tensor) -> Tensor:
     """The log of the fraction of the share for each cell."""
-    power, gain, reversion, floor, worth, inertia, bias = adjustments.unbind(dim=-1)
+    power, gain, reversion, floor, revaluation, inertia, bias = adjustments.unbind(dim=-1)
     forecast = (view.log_rival - view.log_unit) * (1 + power / 2) + gain - reversion * excess
     forecast = forecast.logaddexp(4 * floor - 5).clamp(_MIN_FORECAST, _MAX_FORECAST)
-    log_bid = view.respond(view.log_value + worth / view.alpha, forecast + view.log_unit)
+    log_bid = view.respond(view.log_value + revaluation / view.alpha, forecast + view.log_unit)
     log_bid = log_bid + (inertia * (view.log_own - log_bid).clamp(-8, 8) + bias) / 2
     return log_bid.masked_fill(~view.occupied, LOG_ZERO).log_softmax(dim=1)

@@ -39,7 +39,7 @@ def _environment_seconds(learner: PpoLearner) -> tuple[float, float]:
         inside.append(time.perf_counter() - began)
         return result
 
-    learner.envs.step = timed_step
+    learner.envs.step = timed_step  # type: ignore[method-assign]
     list(islice(learner.learn(0), 8))
     inside.clear()
     began = time.perf_counter()

@@ -95,9 +95,9 @@ def train(
             f"Trained for {total['steps']:,} steps in {total['seconds']:.0f} s{in_all}. To score:"
         )
         first = next(iter(runs.values()))
-        given = {"--game": game or first.task.get("suite", first.game), "--scenario": scenario}
+        of_task = {"--game": game or first.task.get("suite", first.game), "--scenario": scenario}
         on_map = {"--cells": cells, "--radio": radio, "--operator": operator}
-        pairs = [*(given | on_map | {"--reward": reward}).items()]
+        pairs = [*(of_task | on_map | {"--reward": reward}).items()]
         pairs += [("--policy", str(folder)) for folder in runs]
         words = [word for flag, value in pairs if value for word in (flag, str(value))]
         print_text(f"  slice-env evaluate {shlex.join(words)}")

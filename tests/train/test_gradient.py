@@ -4,13 +4,13 @@ import torch
 
 import slice_env
 from slice_env import Scenario
-from slice_env.agents.scpa.bidding_network import BiddingNetwork
+from slice_env.agents.scpa.bidding_network import ScpaBiddingNetwork
 from slice_env.envs.exponents import action_of
 from slice_env.envs.packets.replay import tabulate
 from slice_env.train import train
 from slice_env.train.model_based.downloads_srpt import _behind, waiting_times
 from slice_env.train.model_based.packets_finite_differences import fractional_blocks
-from slice_env.train.model_based.scpa_gradient_play import own_rewards, regrets
+from slice_env.train.model_based.scpa_gradient_play import regrets, slice_rewards
 from tests.envs.playing import UNEQUAL
 
 POOLED = UNEQUAL | {"pools": [list(range(9)), list(range(9, 21))]}
@@ -21,7 +21,7 @@ def test_the_learner_differentiates_the_environments_own_reward(scenario):
     envs = slice_env.vector_env("scpa", scenario, 2)
     observation = torch.from_numpy(envs.reset(seed=0)[0]).flatten(0, 1)
     exponent = torch.randn(len(observation), envs.core.slots, generator=torch.manual_seed(0))
-    reward = own_rewards(envs.core, observation, exponent) + np.log(10)
+    reward = slice_rewards(envs.core, observation, exponent) + np.log(10)
     _, played, _, _, info = envs.step(action_of(exponent).view(2, 4, -1).numpy())
     present = info["users"] > 0
     assert reward.view(2, 4).numpy()[present] == pytest.approx(played[present], abs=1e-4)
@@ -30,7 +30,7 @@ def test_the_learner_differentiates_the_environments_own_reward(scenario):
 def test_a_slice_gets_no_gradient_from_its_rivals_rewards():
     envs = slice_env.vector_env("scpa", "small")
     exponent = torch.zeros(2, 6, requires_grad=True)
-    own_rewards(envs.core, torch.from_numpy(envs.reset(seed=0)[0][0]), exponent)[0].backward()
+    slice_rewards(envs.core, torch.from_numpy(envs.reset(seed=0)[0][0]), exponent)[0].backward()
     assert exponent.grad[0].any()
     assert not exponent.grad[1].any()
 
@@ -80,7 +80,7 @@ def test_the_network_is_blind_to_the_order_of_users_and_to_empty_slots():
         observation = env.reset(seed=0)[0]["slice_0"]
         rows, _ = env.observation_layout.split(observation)
         rows[:] = rows[order]
-        network = BiddingNetwork(env.core, env.observation_layout)
+        network = ScpaBiddingNetwork(env.core, env.observation_layout)
         torch.manual_seed(0)
         for parameter in network.parameters():
             torch.nn.init.normal_(parameter, std=0.15)
@@ -149,3 +149,30 @@ def test_the_cost_to_go_is_the_total_completion_time_under_srpt():
         for own, left in zip(cell, left_s, strict=True)
     ]
     assert cost == pytest.approx(served_in_order)
+
+
+@pytest.mark.parametrize(
+    ("game", "name"),
+    [
+        ("bid-small-v0", "gradient-play"),
+        ("downloads-v0", "srpt-gradient"),
+        ("packets-cell-v0", "finite-differences"),
+    ],
+)
+def test_a_run_begun_under_one_name_resumes_under_the_other(game, name, tmp_path):
+    scenario = slice_env.Task(game).scenario.replace(steps=2)
+
+    def trained(folder, algorithm, steps, **options):
+        settings = {"num_envs": 1}
+        return train(
+            tmp_path / folder, algorithm, game, scenario, steps=steps, settings=settings, **options
+        )
+
+    assert trained("full", name, 2).sha256 == trained("short", "gradient", 2).sha256
+    full, short = (
+        trained("full", "gradient", 4, resume=True),
+        trained("short", name, 4, resume=True),
+    )
+    assert (full.steps, full.sha256) == (4, short.sha256)
+    with pytest.raises(slice_env.InputError, match="no algorithm"):
+        train(tmp_path / "other", name, "nes", steps=2)

@@ -7,8 +7,8 @@ import torch
 
 import slice_env
 from slice_env import InputError, Scenario, Task
-from slice_env.agents.association.q_inputs import OUT_OF_REACH, Choices, Tracker
-from slice_env.agents.association.q_network import HandoverNetwork
+from slice_env.agents.association.q_inputs import OUT_OF_REACH, CandidateTracker, Choices
+from slice_env.agents.association.q_network import AssociationQNetwork
 from slice_env.agents.checkpoint import load_checkpoint
 from slice_env.eval.match import Match
 from slice_env.train import run, train
@@ -32,7 +32,7 @@ def test_difference_rewards_are_what_a_move_changes_in_the_games_rewards():
     scenario = Scenario(network={"rings": 1}, slices=slices)
     envs = slice_env.vector_env("association", scenario, num_envs=2, threads=1)
     observation, core = envs.reset(seed=0)[0], envs.core
-    choices = Tracker(core, core.observation_layout, 4).observe(observation.reshape(4, -1))
+    choices = CandidateTracker(core, core.observation_layout, 4).observe(observation.reshape(4, -1))
     rank = np.zeros(len(choices.cell), np.int64)
     rank[choices.choosing[::2]] = 1
     reward = difference_rewards(choices, rank, core)
@@ -79,7 +79,7 @@ def test_the_best_returns_by_enumeration_are_a_fixed_point_of_the_targets(seed, 
 def test_it_is_blind_to_the_order_of_users():
     env = slice_env.parallel_env("association", TOWN)
     torch.manual_seed(0)
-    network = HandoverNetwork(env.core, env.observation_layout, 16)
+    network = AssociationQNetwork(env.core, env.observation_layout, 16)
     torch.nn.init.normal_(network.value.weight)
     order, trackers = np.random.default_rng(0).permutation(50), [network.tracker(1) for _ in "ab"]
     observations = env.reset(seed=0)[0]

@@ -6,7 +6,7 @@ import slice_env
 from slice_env import InputError, Scenario
 from slice_env.agents.checkpoint import load_checkpoint
 from slice_env.agents.scpa.response_layer import log_best_bids
-from slice_env.agents.scpa.response_network import ResponseNetwork
+from slice_env.agents.scpa.response_network import ScpaResponseNetwork
 from slice_env.envs.exponents import exponent_of
 from slice_env.eval.match import Match
 from slice_env.train import run, train
@@ -19,7 +19,7 @@ def mean_return(game, policy, scenario=None, episodes=4):
 
 
 def random_network(env, fixed_layout=False):
-    network = ResponseNetwork(env.core, env.observation_layout, 16, fixed_layout)
+    network = ScpaResponseNetwork(env.core, env.observation_layout, 16, fixed_layout)
     torch.manual_seed(0)
     for parameter in network.parameters():
         torch.nn.init.normal_(parameter, std=0.2)

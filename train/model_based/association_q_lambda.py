@@ -13,14 +13,14 @@ from pydantic import Field
 
 from slice_env._jit.arrays import FloatArray, IntArray
 from slice_env.agents.association.q_inputs import OUT_OF_REACH, Choices, congestion_cost
-from slice_env.agents.networks import build_network
-from slice_env.envs.core import Core
+from slice_env.agents.association.q_network import AssociationQNetwork
+from slice_env.envs.association.core import AssociationCore
 from slice_env.errors import InputError
 from slice_env.settings import Integer, NonNegative, Positive, PositiveCount, Settings
 from slice_env.task import Task
-from slice_env.train.learner import Learner, Log, log_of, require_model
+from slice_env.train.learner import Log, log_of
+from slice_env.train.model_based.learner import ModelBasedLearner
 from slice_env.train.muon import Muon
-from slice_env.views.vector import vector_env
 
 
 class QLambdaSettings(Settings):
@@ -43,30 +43,23 @@ class Step(NamedTuple):
     """(users,): whether the slot holds another user than in the step before."""
 
 
-class QLambda(Learner):
-    settings_class = QLambdaSettings
+class QLambda(ModelBasedLearner[AssociationCore]):
+    settings_class, core_class = QLambdaSettings, AssociationCore
+    network: AssociationQNetwork
 
     @classmethod
     def network_of(cls, settings: QLambdaSettings) -> tuple[str, dict[str, Any]]:
         return "handover", {"hidden_size": settings.hidden_size}
 
-    @classmethod
-    def networks(cls, core: Core, settings: Any) -> dict[str, torch.nn.Module]:
-        name, sizes = cls.network_of(settings)
-        return {"network.": build_network(name, core, core.observation_layout, sizes)}
-
     def __init__(self, task: Task, settings: QLambdaSettings) -> None:
-        require_model(task, rewards=(None,))
         if task.features is not None:
             raise InputError("The learner `q-lambda` would ignore the task's features. Use ppo.")
-        self.settings, self.steps_per_yield = settings, settings.num_envs
-        self.envs = vector_env(task, num_envs=settings.num_envs, threads=1)
-        self.network: Any = self.networks(self.envs.core, settings)["network."]
-        self.network_name, self.network_settings = self.network_of(settings)
+        self.settings = settings
+        self.attach(task, settings, settings.num_envs)
         self.optimizer = Muon(self.network.parameters())
 
     def learn(self, seed: int) -> Iterator[Log]:
-        core, rollout = self.envs.core, list[Step]()
+        core, rollout = self.core, list[Step]()
         self.envs.reset(seed=seed)
         tracker = self.network.tracker(core.envs * len(core.agents))
         while not core.finished:
@@ -86,16 +79,16 @@ class QLambda(Learner):
         returns = lambda_returns(rollout, self.network.penalty, self.settings.td_lambda, finished)
         samples = []
         for step, target in zip(rollout if finished else rollout[:-1], returns, strict=False):
-            own, reached = step.choices, np.isfinite(step.q)
-            residual = np.where(reached, target - own.reward, 0).astype(np.float32)
-            samples.append((own.candidate_inputs, own.user_inputs, reached, residual))
+            choices, reached = step.choices, np.isfinite(step.q)
+            residual = np.where(reached, target - choices.reward, 0).astype(np.float32)
+            samples.append((choices.candidate_inputs, choices.user_inputs, reached, residual))
         data = [torch.from_numpy(np.concatenate(part)) for part in zip(*samples, strict=True)]
         if not (count := len(data[0])):
             return {}
         losses = []
         for batch in torch.randperm(count).tensor_split(max(count // self.settings.batch_size, 1)):
-            *inputs, mask, wanted = (part.index_select(0, batch) for part in data)
-            error = self.network(*inputs, mask) - wanted
+            *inputs, mask, targets = (part.index_select(0, batch) for part in data)
+            error = self.network(*inputs, mask) - targets
             mean = error.sum(dim=1, keepdim=True) / mask.sum(dim=1, keepdim=True)
             loss = ((error - mean) * mask).square().sum(dim=1).mean()
             self.optimizer.zero_grad()
@@ -106,16 +99,19 @@ class QLambda(Learner):
         return {"value_loss": float(np.mean(losses))}
 
 
-def difference_rewards(choices: Choices, rank: IntArray, core: Any) -> FloatArray:
+def difference_rewards(choices: Choices, rank: IntArray, core: AssociationCore) -> FloatArray:
     """(n, candidates): Σ w log r per unit of a user's weight, up to a constant, had it gone there.
 
     All other users stay at the `rank` that they chose. The cost of a handover is left out.
     """
     users = np.arange(len(rank))
     place = core.cells * (users // (len(rank) // core.envs))[:, None] + choices.cell.clip(0)
-    taken, own = place[users, rank], choices.choosing
-    load, weight = np.bincount(taken, choices.weight, core.envs * core.cells), choices.weight[own]
-    others = load[place[own]] - weight[:, None] * (place[own] == taken[own, None])
+    taken, choosing = place[users, rank], choices.choosing
+    load, weight = (
+        np.bincount(taken, choices.weight, core.envs * core.cells),
+        choices.weight[choosing],
+    )
+    others = load[place[choosing]] - weight[:, None] * (place[choosing] == taken[choosing, None])
     return choices.log_rate - congestion_cost(others.clip(0), weight[:, None])
 
 
@@ -132,11 +128,13 @@ def lambda_returns(
         best = after.q.argmax(axis=1)[:, None]
         stays = after.q + penalty > np.take_along_axis(after.q, best, axis=1)
         mixed = td_lambda * returns[-1] + (1 - td_lambda) * np.nan_to_num(after.q, neginf=0)
-        worth = penalty * (after.choices.cell != OUT_OF_REACH)
-        worth[after.choices.choosing] = stays * (
+        holding = penalty * (after.choices.cell != OUT_OF_REACH)
+        holding[after.choices.choosing] = stays * (
             mixed - np.take_along_axis(mixed, best, axis=1) + penalty
         )
-        own = step.choices.choosing
-        same = step.choices.cell[own, :, None] == after.choices.cell[own, None]
-        returns.append(step.reward + (same * worth[own, None]).sum(2) * ~after.fresh[own, None])
+        choosing = step.choices.choosing
+        same = step.choices.cell[choosing, :, None] == after.choices.cell[choosing, None]
+        returns.append(
+            step.reward + (same * holding[choosing, None]).sum(2) * ~after.fresh[choosing, None]
+        )
     return returns[::-1]

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from slice_env.agents.pooling import LOG_ZERO, Cells
 from slice_env.envs.exponents import MAX_EXPONENT
+from slice_env.envs.scpa.core import ScpaCore
 from slice_env.settings import NonNegative
 from slice_env.train.learner import Log, log_of
 from slice_env.train.model_based.one_step import GradientSettings, OneStepGradient
@@ -22,15 +23,16 @@ class SrptSettings(GradientSettings):
     later_arrivals: NonNegative = 1.0  # users yet to come who count as behind each user
 
 
-class SrptGradient(OneStepGradient):
-    settings_class = SrptSettings
+class SrptGradient(OneStepGradient[ScpaCore]):
+    settings_class, core_class = SrptSettings, ScpaCore
+    settings: SrptSettings
 
     @classmethod
     def network_of(cls, settings: SrptSettings) -> tuple[str, dict[str, Any]]:
         return settings.network("actors", separate_actors=False)
 
     def play(self, observation: Tensor, extended: Tensor) -> tuple[Tensor, Log]:
-        core, actor = self.envs.core, self.actor.first
+        core, actor = self.core, self.actor.first
         exponent = actor(extended)
         now, later = waiting_times(core, observation, exponent, self.settings.later_arrivals)
         actions = actor.action(exponent.detach(), extended).unflatten(0, (core.envs, -1))
@@ -39,17 +41,17 @@ class SrptGradient(OneStepGradient):
 
 
 def waiting_times(
-    core: Any, observation: Tensor, exponent: Tensor, later_arrivals: float
+    core: ScpaCore, observation: Tensor, exponent: Tensor, later_arrivals: float
 ) -> tuple[Tensor, Tensor]:
     """(envs, users): the seconds that each user waits in this step, and that it costs after it."""
-    scenario, seen = core.scenario, core.observation_layout.unpack(observation)
-    empty = seen["active"] == 0
-    logit = (seen["priority"] + empty).log() + exponent.clamp(-MAX_EXPONENT, MAX_EXPONENT)
+    scenario, observed = core.scenario, core.observation_layout.unpack(observation)
+    empty = observed["active"] == 0
+    logit = (observed["priority"] + empty).log() + exponent.clamp(-MAX_EXPONENT, MAX_EXPONENT)
     log_weight = (
-        logit.masked_fill(empty, LOG_ZERO).log_softmax(dim=1) + seen["share"].log()[:, None]
+        logit.masked_fill(empty, LOG_ZERO).log_softmax(dim=1) + observed["share"].log()[:, None]
     )
     keys = "cell", "active", "work_s"
-    cell, active, work_s = (seen[key].reshape(core.envs, -1) for key in keys)
+    cell, active, work_s = (observed[key].reshape(core.envs, -1) for key in keys)
     at, log_weight = Cells(cell, active, core.cells), log_weight.view(core.envs, -1)
     fraction = (log_weight - at.gather(at.logsumexp(log_weight))).clamp(-30, 0).exp()
     left_s = (work_s - fraction * scenario.step_s).relu()

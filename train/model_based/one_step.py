@@ -6,20 +6,18 @@ step ahead, though a recurrent policy is trained by backpropagation through `n_s
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar, Literal
+from typing import Literal
 
 import torch
 from torch import Tensor
 
-from slice_env.agents.networks import build_network
 from slice_env.agents.recurrent import fit_all, split_network
-from slice_env.envs.core import Core
 from slice_env.settings import Positive, PositiveCount, Settings
 from slice_env.task import Task
-from slice_env.train.learner import Learner, Log, require_model
+from slice_env.train.learner import Log
+from slice_env.train.model_based.learner import GameCore, ModelBasedLearner
 from slice_env.train.muon import ADAM_BETAS, Muon
 from slice_env.train.networks import NetworkSettings
-from slice_env.views.vector import vector_env
 
 
 class DescentSettings(Settings):
@@ -34,16 +32,8 @@ class GradientSettings(DescentSettings, NetworkSettings):
     pass
 
 
-class OneStepGradient(Learner):
+class OneStepGradient(ModelBasedLearner[GameCore]):
     """A subclass defines `play`, and names its network."""
-
-    rewards: ClassVar[tuple[str | None, ...]] = (None,)
-    """Those of a task that it can differentiate."""
-    tracks_regret: ClassVar[bool] = False
-
-    @classmethod
-    @abstractmethod
-    def network_of(cls, settings: Any) -> tuple[str, dict[str, Any]]: ...
 
     @abstractmethod
     def play(self, observation: Tensor, extended: Tensor) -> tuple[Tensor, Log]:
@@ -52,18 +42,9 @@ class OneStepGradient(Learner):
         The network sees `extended`, which has the columns of any memory.
         """
 
-    @classmethod
-    def networks(cls, core: Core, settings: Any) -> dict[str, torch.nn.Module]:
-        name, sizes = cls.network_of(settings)
-        return {"network.": build_network(name, core, core.observation_layout, sizes)}
-
-    def __init__(self, task: Task, settings: Any) -> None:
-        require_model(task, self.rewards)
-        self.settings, self.steps_per_yield = settings, settings.num_envs
-        regret = self.tracks_regret
-        self.envs = vector_env(task, num_envs=settings.num_envs, threads=1, regret=regret)
-        self.network = self.networks(self.envs.core, settings)["network."]
-        self.network_name, self.network_settings = self.network_of(settings)
+    def __init__(self, task: Task, settings: DescentSettings) -> None:
+        self.settings = settings
+        self.attach(task, settings, settings.num_envs)
         self.memory, self.actor = split_network(self.network)
         parameters = self.network.parameters()
         if settings.optimizer == "muon":
@@ -72,7 +53,7 @@ class OneStepGradient(Learner):
             self.optimizer = torch.optim.Adam(parameters, betas=ADAM_BETAS, fused=True)
 
     def learn(self, seed: int) -> Iterator[Log]:
-        core, state, losses = self.envs.core, None, list[Tensor]()
+        core, state, losses = self.core, None, list[Tensor]()
         self.envs.reset(seed=seed)
         while not core.finished:
             observation = torch.from_numpy(core.last_observation).flatten(0, 1)

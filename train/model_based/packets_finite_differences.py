@@ -1,4 +1,4 @@
-"""The learner `finite-differences` of `packets`, on the step's own packets and fading.
+"""The learner `finite-differences` of `packets`, on the step's actual packets and fading.
 
 Each slice's queues in each cell are played on trial with the whole numbers of blocks just below and
 above its fraction. The difference is the derivative of its reward in that fraction. The learner
@@ -13,6 +13,7 @@ from torch import Tensor
 
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.envs.exponents import MAX_EXPONENT
+from slice_env.envs.packets.core import PacketsCore
 from slice_env.settings import Fraction, NonNegative
 from slice_env.train.learner import Log, log_of
 from slice_env.train.model_based.one_step import GradientSettings, OneStepGradient
@@ -23,15 +24,16 @@ class FiniteDifferenceSettings(GradientSettings):
     gamma: Fraction = 0.0  # the weight of a further step on trial, with the same arrivals
 
 
-class FiniteDifferences(OneStepGradient):
-    settings_class = FiniteDifferenceSettings
+class FiniteDifferences(OneStepGradient[PacketsCore]):
+    settings_class, core_class = FiniteDifferenceSettings, PacketsCore
+    settings: FiniteDifferenceSettings
 
     @classmethod
     def network_of(cls, settings: FiniteDifferenceSettings) -> tuple[str, dict[str, Any]]:
         return settings.network("actors", separate_actors=False)
 
     def play(self, observation: Tensor, extended: Tensor) -> tuple[Tensor, Log]:
-        core, actor = self.envs.core, self.actor.first
+        core, actor = self.core, self.actor.first
         exponent = actor(extended)
         blocks = fractional_blocks(core, observation, exponent)
         below = np.minimum(blocks.detach().numpy().astype(np.int64), core.rules.blocks - 1)
@@ -42,14 +44,14 @@ class FiniteDifferences(OneStepGradient):
         return -gain, log_of(core, reward, None)
 
 
-def fractional_blocks(core: Any, observation: Tensor, exponent: Tensor) -> Tensor:
+def fractional_blocks(core: PacketsCore, observation: Tensor, exponent: Tensor) -> Tensor:
     """(envs, cells, slices): the blocks that these exponents win, before they are rounded."""
-    seen, lanes = core.observation_layout.unpack(observation), (core.envs, core.cells, core.slices)
-    empty = seen["occupied"] == 0
+    observed = core.observation_layout.unpack(observation)
+    empty = observed["occupied"] == 0
     logit = exponent.clamp(-MAX_EXPONENT, MAX_EXPONENT).masked_fill(empty, LOG_ZERO)
     if core.rules.by_operator:
-        log_bid = logit.view(lanes)
+        log_bid = logit.view(core.envs, core.cells, core.slices)
     else:
-        log_bid = (logit.log_softmax(dim=1) + seen["share"].log()).masked_fill(empty, LOG_ZERO)
+        log_bid = (logit.log_softmax(dim=1) + observed["share"].log()).masked_fill(empty, LOG_ZERO)
         log_bid = log_bid.unflatten(0, (core.envs, -1)).transpose(1, 2)
     return core.rules.blocks * log_bid.softmax(dim=2)

@@ -17,6 +17,7 @@ from torch import Tensor
 
 from slice_env.agents.pooling import LOG_ZERO, Cells
 from slice_env.envs.exponents import ACTION_RESERVE, action_of
+from slice_env.envs.scpa.core import ScpaCore
 from slice_env.errors import InputError
 from slice_env.games.scpa.batches import best_response_of_each
 from slice_env.settings import Settings
@@ -29,8 +30,10 @@ class GradientPlaySettings(GradientSettings):
     team_reward: bool = False  # descend the sum of the regrets
 
 
-class GradientPlay(OneStepGradient):
+class GradientPlay(OneStepGradient[ScpaCore]):
     settings_class: ClassVar[type[Settings]] = GradientPlaySettings
+    core_class = ScpaCore
+    settings: GradientPlaySettings
     rewards = (None, REGRET)  # Minus the regret has the reward's own gradient.
     tracks_regret = True
 
@@ -40,21 +43,21 @@ class GradientPlay(OneStepGradient):
 
     def __init__(self, task: Task, settings: GradientPlaySettings) -> None:
         super().__init__(task, settings)
-        if settings.team_reward and self.envs.core.pools is not None:
+        if settings.team_reward and self.core.pools is not None:
             raise InputError("team_reward does not work with pools. Add --set team_reward=false.")
 
     def play(self, observation: Tensor, extended: Tensor) -> tuple[Tensor, Log]:
-        core, exponent = self.envs.core, self.actor(extended)
+        core, exponent = self.core, self.actor(extended)
         actions = action_of(exponent.detach()).unflatten(0, (core.envs, -1))
         _, reward, _, _, info = self.envs.step(actions.numpy())
         if self.settings.team_reward:
             loss = regrets(core, observation, exponent)
         else:
-            loss = -own_rewards(core, observation, exponent)
+            loss = -slice_rewards(core, observation, exponent)
         return loss.mean(), log_of(core, reward, info["regret"])
 
 
-def own_rewards(core: Any, observation: Tensor, exponent: Tensor) -> Tensor:
+def slice_rewards(core: ScpaCore, observation: Tensor, exponent: Tensor) -> Tensor:
     """The rewards of a batch of (envs * agents) rows, each differentiable in its own exponents.
 
     Rates are taken per hertz, which shifts every reward by the same constant.
@@ -64,7 +67,7 @@ def own_rewards(core: Any, observation: Tensor, exponent: Tensor) -> Tensor:
     return slices.reward(log_weight, slices.rival_load(log_weight).detach())
 
 
-def regrets(core: Any, observation: Tensor, exponent: Tensor) -> Tensor:
+def regrets(core: ScpaCore, observation: Tensor, exponent: Tensor) -> Tensor:
     """The regrets of such a batch, differentiable in the exponents of all slices."""
     slices = _Slices(core, observation)
     log_weight = slices.log_weights(exponent)
@@ -75,23 +78,23 @@ def regrets(core: Any, observation: Tensor, exponent: Tensor) -> Tensor:
 class _Slices:
     """A batch of observations, with a row for each agent of each copy."""
 
-    def __init__(self, core: Any, observation: Tensor) -> None:
-        self._core, seen = core, core.observation_layout.unpack(observation)
-        self._seen, self._at = seen, Cells(seen["cell"], seen["active"], core.cells)
-        empty = 1 - seen["active"]
-        log_priority = (seen["priority"] + empty).log().masked_fill(empty > 0, LOG_ZERO)
+    def __init__(self, core: ScpaCore, observation: Tensor) -> None:
+        self._core, observed = core, core.observation_layout.unpack(observation)
+        self._observed, self._at = observed, Cells(observed["cell"], observed["active"], core.cells)
+        empty = 1 - observed["active"]
+        log_priority = (observed["priority"] + empty).log().masked_fill(empty > 0, LOG_ZERO)
         self._log_priority = log_priority.log_softmax(dim=1)
-        self._log_peak_rate = (seen["peak_rate"] + empty).log()
+        self._log_peak_rate = (observed["peak_rate"] + empty).log()
 
     def log_weights(self, exponent: Tensor) -> Tensor:
         """They spend the share, or each pool's part of it."""
-        seen, logit = self._seen, self._log_priority + exponent
-        log_share = seen["share"].log()[:, None]
+        observed, logit = self._observed, self._log_priority + exponent
+        log_share = observed["share"].log()[:, None]
         if self._core.pools is None:
             return logit.log_softmax(dim=1) + log_share
-        pools = Cells(seen["pool"], seen["active"], self._core.cells)
+        pools = Cells(observed["pool"], observed["active"], self._core.cells)
         part = (logit - pools.gather(pools.logsumexp(logit))).clamp(max=0)
-        return part + (seen["budget"] + 1 - seen["active"]).log() + log_share
+        return part + (observed["budget"] + 1 - observed["active"]).log() + log_share
 
     def rival_load(self, log_weight: Tensor) -> Tensor:
         """(batch, cells), with the latest bids of any slices that the core plays itself."""
@@ -104,9 +107,10 @@ class _Slices:
     def best_response(self, rival: Tensor) -> Tensor:
         """Log weights, without a gradient."""
         keys = "share", "alpha", "cell", "peak_rate", "priority"
-        own = {key: self._seen[key].double().numpy() for key in keys}
-        own["cell"] = np.rint(own["cell"] * self._core.cells).astype(np.int64)
-        share, alpha, cell, peak_rate, priority = own.values()
+        share, alpha, cell, peak_rate, priority = (
+            self._observed[key].double().numpy() for key in keys
+        )
+        cell = np.rint(cell * self._core.cells).astype(np.int64)
         load = rival.detach().double().numpy()
         best = best_response_of_each(share, alpha, cell, peak_rate, priority, load, ACTION_RESERVE)
         return torch.from_numpy(np.log(best + 1e-30)).to(rival.dtype)
@@ -115,7 +119,7 @@ class _Slices:
         at, log_priority = self._at, self._log_priority
         load = at.gather(self._bids(log_weight) + rival).clamp(min=1e-30)
         log_rate = (log_weight + self._log_peak_rate - load.log()) * at.active
-        power = 1 - self._seen["alpha"]
+        power = 1 - self._observed["alpha"]
         fair = power.abs() < 1e-3
         power = power.masked_fill(fair, 1.0)
         general = (log_priority + power[:, None] * log_rate).logsumexp(dim=1) / power
