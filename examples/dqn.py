@@ -52,11 +52,11 @@ def greedy(observation):
 
 
 def update(transitions):
-    seen, following, action, reward = transitions.split([size, size, 1, 1], dim=1)
+    observation, next_observation, action, reward = transitions.split([size, size, 1, 1], dim=1)
     with torch.no_grad():  # Episodes end only by truncation, so the target always bootstraps.
-        best = q_network(following).argmax(dim=1, keepdim=True)
-        td_target = reward + args.gamma * target_network(following).gather(1, best)
-    loss = nn.functional.mse_loss(q_network(seen).gather(1, action.long()), td_target)
+        best = q_network(next_observation).argmax(dim=1, keepdim=True)
+        td_target = reward + args.gamma * target_network(next_observation).gather(1, best)
+    loss = nn.functional.mse_loss(q_network(observation).gather(1, action.long()), td_target)
     optimizer.zero_grad()
     loss.backward()
     optimizer.step()
@@ -72,11 +72,11 @@ for iteration in range(iterations):
     epsilon = max(args.final_epsilon, 1 - progress / args.exploration_fraction)
     explores = rng.random(args.num_envs) < epsilon
     action = np.where(explores, rng.integers(choices, size=explores.shape), greedy(observation))
-    following, reward, _, _, info = envs.step(action)
-    reached = np.stack(info.get("final_obs", following))
+    next_observation, reward, _, _, info = envs.step(action)
+    reached = np.stack(info.get("final_obs", next_observation))
     rows = torch.as_tensor(np.column_stack([observation, reached, action, reward])).float()
     buffer[torch.arange(stored, stored + len(rows)) % args.buffer_size] = rows
-    observation, stored = following, stored + len(rows)
+    observation, stored = next_observation, stored + len(rows)
 
     optimizer.param_groups[0]["lr"] = args.learning_rate * (1 - progress)
     loss = update(buffer[torch.randint(min(stored, args.buffer_size), (args.batch_size,))])

@@ -67,9 +67,9 @@ class Rule:
         """The rule has no state."""
 
     def act(self, observation):
-        seen = self.layout.unpack(observation)
-        wanted = GAIN * np.sqrt(seen["queue"]) * seen["efficiency"]
-        return np.array([min(wanted, seen["queue"] / seen["efficiency"], 4.0)], np.float32)
+        fields = self.layout.unpack(observation)
+        wanted = GAIN * np.sqrt(fields["queue"]) * fields["efficiency"]
+        return np.array([min(wanted, fields["queue"] / fields["efficiency"], 4.0)], np.float32)
 
 
 game = Game(

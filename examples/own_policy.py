@@ -20,9 +20,9 @@ class FavourTheWeak:
         """There is nothing to forget between episodes."""
 
     def act(self, observation):
-        seen = self.layout.unpack(observation)
-        peak_rate = np.where(seen["active"], seen["peak_rate"], 1)
-        exponent = (1 / seen["alpha"] - 1) * np.log(peak_rate)
+        fields = self.layout.unpack(observation)
+        peak_rate = np.where(fields["active"], fields["peak_rate"], 1)
+        exponent = (1 / fields["alpha"] - 1) * np.log(peak_rate)
         return exponent / (2 + 8 / 9 * np.abs(exponent))
 
 

@@ -70,17 +70,17 @@ def collect(observation):
         next_value = agent(torch.as_tensor(info.get("final_obs", following)))[1]
         delta = torch.as_tensor(reward).float() + args.gamma * next_value - value
         log_prob = distribution.log_prob(action).sum(dim=-1)
-        seen, done = torch.as_tensor(observation), torch.as_tensor(truncated)
-        rollout.append((seen, action, log_prob, value, delta, done))
+        inputs, done = torch.as_tensor(observation), torch.as_tensor(truncated)
+        rollout.append((inputs, action, log_prob, value, delta, done))
         observation = following
-    seen, action, log_prob, value, advantage, done = map(torch.stack, zip(*rollout, strict=True))
+    inputs, action, log_prob, value, advantage, done = map(torch.stack, zip(*rollout, strict=True))
     for step in reversed(range(args.n_steps - 1)):  # generalised advantage estimation
         advantage[step] += args.gamma * args.gae_lambda * ~done[step] * advantage[step + 1]
-    return (seen, action, log_prob, advantage, advantage + value), observation
+    return (inputs, action, log_prob, advantage, advantage + value), observation
 
 
-def update(seen, action, old_log_prob, advantage, returns):
-    distribution, value = agent(seen)
+def update(inputs, action, old_log_prob, advantage, returns):
+    distribution, value = agent(inputs)
     ratio = (distribution.log_prob(action).sum(dim=-1) - old_log_prob).exp()
     advantage = (advantage - advantage.mean()) / (advantage.std() + 1e-8)
     clipped = ratio.clamp(1 - args.clip_range, 1 + args.clip_range)

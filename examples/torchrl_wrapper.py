@@ -14,19 +14,20 @@ game = slice_env.parallel_env("scpa", "small")
 env = PettingZooWrapper(game, group_map={"slices": game.possible_agents}, seed=0)
 check_env_specs(env)
 
-seen, action, value, loc, scale = (
+observation, action, value, loc, scale = (
     ("slices", key) for key in ("observation", "action", "state_value", "loc", "scale")
 )
 inputs, outputs = game.observation_layout.size, env.full_action_spec[action].shape[-1]
 network = torch.nn.Sequential(MLP(inputs, 2 * outputs), NormalParamExtractor("biased_softplus_0.2"))
 actor = ProbabilisticActor(
-    TensorDictModule(network, [seen], [loc, scale]),
+    TensorDictModule(network, [observation], [loc, scale]),
     in_keys=[loc, scale],
     out_keys=[action],
     distribution_class=TanhNormal,
     return_log_prob=True,
 )
-loss = ClipPPOLoss(actor, TensorDictModule(MLP(inputs, 1), [seen], [value]), entropy_bonus=False)
+critic = TensorDictModule(MLP(inputs, 1), [observation], [value])
+loss = ClipPPOLoss(actor, critic, entropy_bonus=False)
 ends = {key: ("slices", key) for key in ("reward", "done", "terminated")}
 loss.set_keys(action=action, value=value, **ends)
 loss.make_value_estimator(gamma=0.0)

@@ -20,9 +20,9 @@ def refusals(name, episodes):
         while env.agents:
             actions = {agent: policies[agent].act(observations[agent]) for agent in env.agents}
             for agent, action in actions.items():
-                seen = env.observation_layout.unpack(observations[agent])
-                for slot in np.flatnonzero(seen["fresh"] * seen["need"]):
-                    refused[max(0.1, round(float(seen["need"][slot]), 1))].append(action[slot] < 0)
+                rows = env.observation_layout.unpack(observations[agent])
+                for slot in np.flatnonzero(rows["fresh"] * rows["need"]):
+                    refused[max(0.1, round(float(rows["need"][slot]), 1))].append(action[slot] < 0)
             observations, *_ = env.step(actions)
     return refused
 

@@ -1,14 +1,11 @@
-"""Policies that act on batches: as the opponents of `gymnasium.make_vec`, and in scoring."""
+"""Policies that act on batches, as the opponents of `gymnasium.make_vec`."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import gymnasium
 
 from slice_env.eval.bench.timing import Row, median_seconds
-from slice_env.eval.match import matches_for
-from slice_env.views.parallel import parallel_env
 from slice_env.views.vector import vector_env
 
 _COPIES = 64
@@ -24,14 +21,8 @@ def rows() -> Iterator[Row]:
     work = f"make_vec: {_COPIES} urban copies on 1 thread against best-response, per copy"
     yield Row(work, "vector_env, with no opponents", ours, theirs, "at most", 3)
 
-    (match,), seeds = matches_for(parallel_env(regret=True), "pretrained", None), range(_COPIES)
-    plays = partial(match.play_all, seeds), lambda: list(map(match.play, seeds))
-    ours, theirs = median_seconds(*plays, rounds=3)
-    work = f"scoring {_COPIES} urban episodes of pretrained"
-    yield Row(work, "the same, one at a time", ours, theirs, "faster", 4)
 
-
-def _player(envs: Any, steps: int) -> Callable[[], None]:
+def _player(envs: gymnasium.vector.VectorEnv[Any, Any, Any], steps: int) -> Callable[[], None]:
     envs.reset(seed=0)
     actions = envs.action_space.sample()
 

@@ -1,32 +1,22 @@
-"""PPO's samples per second on urban, and the environment's part of its time."""
+"""The environment's part of the time that PPO takes on urban."""
 
 import time
-from collections.abc import Callable, Iterator
-from itertools import chain, count, islice
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from slice_env.agents.policy import one_thread
-from slice_env.eval.bench.timing import Row, median_seconds
+from slice_env.eval.bench.timing import Row
 from slice_env.task import Task
 from slice_env.train.ppo import PpoLearner, PpoSettings
 
 
 def rows() -> Iterator[Row]:
-    with one_thread():
-        lean, full = median_seconds(_iteration(_learner()), _iteration(_learner(lean=False)))
-        inside, total = _environment_seconds(_learner())
-    yield Row("a rollout and update of PPO on urban", "with lean=false", lean, full, "faster", 2)
-    yield Row("the environment in PPO on urban", "all of PPO", inside, total, "at most", 0.25)
-
-
-def _learner(**changes: Any) -> PpoLearner:
     task = Task("scpa", "urban")
-    return PpoLearner(task, PpoSettings(**PpoLearner.defaults("ppo", task) | changes))
-
-
-def _iteration(learner: PpoLearner) -> Callable[[], object]:
-    steps = chain.from_iterable(map(learner.learn, count()))
-    return lambda: list(islice(steps, learner.settings.n_steps))
+    learner = PpoLearner(task, PpoSettings(**PpoLearner.defaults("ppo", task)))
+    with one_thread():
+        inside, total = _environment_seconds(learner)
+    yield Row("the environment in PPO on urban", "all of PPO", inside, total, "at most", 0.25)
 
 
 def _environment_seconds(learner: PpoLearner) -> tuple[float, float]:

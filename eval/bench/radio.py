@@ -12,5 +12,5 @@ def rows() -> Iterator[Row]:
     urban = load_scenario("urban")
     steppers = (stepper(urban.replace(radio={"model": model})) for model in (M2135, UMI, UMA))
     reference, *seconds = median_seconds(*steppers, rounds=15)
-    for model, own in zip((UMI, UMA), seconds, strict=True):
-        yield Row(f"an urban step with {model}", f"with {M2135}", own, reference, "at most", 4)
+    for model, step_s in zip((UMI, UMA), seconds, strict=True):
+        yield Row(f"an urban step with {model}", f"with {M2135}", step_s, reference, "at most", 4)

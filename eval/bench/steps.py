@@ -26,15 +26,13 @@ def rows() -> Iterator[Row]:
     urban = load_scenario("urban")
     bare = Task("scpa", urban)
     players = _player(bare, _COPIES, 1), _player(bare, _COPIES, 2), _halves_player(bare)
-    works = stepper(urban), *players, _framer(urban)
+    works = stepper(urban), *players[1:], _framer(urban)
     single, *episodes, frame = median_seconds(*works, rounds=41, span_s=0.1)
-    one_thread, each, apart = (seconds / urban.steps / _COPIES for seconds in episodes)
+    each, apart = (seconds / urban.steps / _COPIES for seconds in episodes)
     yield Row("an urban step through PettingZoo", _FRAME, single, frame, "faster", 8)
     work = f"{_COPIES} urban copies on 2 threads, per copy"
     yield Row(work, _FRAME, each, frame, "faster", 30)
-    yield Row(work, "the same on 1 thread", each, one_thread, "faster", 1.7)
-    # Where two cores give twice the rate of one, this is the same demand as the row before.
-    yield Row(work, "two halves that never wait for each other", each, apart, "faster", 1.7 / 2)
+    yield Row(work, "two halves that never wait for each other", each, apart, "faster", 0.85)
 
     task = Task(bare, reward=_worst_user, features=_signal)
     for threads, plain in enumerate(players[:2], 1):
@@ -65,8 +63,10 @@ def _signal(step: Step) -> dict[str, FloatArray]:
 def stepper(scenario: Scenario, game: str = "scpa", policy: str = "random") -> Callable[[], None]:
     """Takes one step of a parallel environment at each call, with the policy's first actions."""
     env = parallel_env(game, scenario)
-    seen, _ = env.reset(seed=0)
-    actions = {agent: load_policy(policy, env, agent).act(seen[agent]) for agent in env.agents}
+    observations, _ = env.reset(seed=0)
+    actions = {
+        agent: load_policy(policy, env, agent).act(observations[agent]) for agent in env.agents
+    }
 
     def step() -> None:
         if not env.agents:

@@ -34,8 +34,8 @@ class StudyContext:
         self, experiment: Callable[[Any], dict[str, FloatArray]], jobs: Iterable[Any]
     ) -> dict[str, FloatArray]:
         """The named arrays of all jobs, each with the jobs on a new first axis."""
-        found = list(self.map(experiment, jobs))
-        return {name: np.array([one[name] for one in found]) for name in found[0]}
+        samples = list(self.map(experiment, jobs))
+        return {name: np.array([sample[name] for sample in samples]) for name in samples[0]}
 
 
 @dataclass(frozen=True)

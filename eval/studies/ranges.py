@@ -56,8 +56,8 @@ def panels(rows: Iterable[Row], panel: str, line: str, along: str, value: str) -
 def panel_table(panel: str, line: str, along: str, **values: Panels) -> list[Row]:
     return [
         {panel: name} | row
-        for quantity, own in values.items()
-        for name, lines in own.items()
+        for quantity, by_name in values.items()
+        for name, lines in by_name.items()
         for row in table(line, along, **{quantity: lines})
     ]
 

@@ -36,10 +36,10 @@ class Sweep:
         return rises(-self.samples)
 
     def rows(self) -> list[Row]:
-        found = np.moveaxis(estimate(self.samples), 0, -1)
+        estimates = np.moveaxis(estimate(self.samples), 0, -1)
         return [
             {"quantity": self.quantity, "line": line, "along": self.along, "at": point}
-            | dict(zip(("mean", "low", "high"), found[row, column].tolist(), strict=True))
+            | dict(zip(("mean", "low", "high"), estimates[row, column].tolist(), strict=True))
             for row, line in enumerate(self.lines)
             for column, point in enumerate(self.points)
         ]

@@ -70,8 +70,8 @@ def learned(env, agent):
     def act(observation):
         """The policy wants a row for every slice, but each action depends on its own row alone."""
         rows = torch.as_tensor(observation).expand(len(agents), -1)
-        seen = TensorDict(slices=TensorDict(observation=rows, batch_size=len(agents)))
-        return experiment.policy(seen)["slices", "action"][agents.index(agent)]
+        batch = TensorDict(slices=TensorDict(observation=rows, batch_size=len(agents)))
+        return experiment.policy(batch)["slices", "action"][agents.index(agent)]
 
     return act
 

@@ -30,9 +30,9 @@ with tempfile.TemporaryDirectory() as folder:
         episodes += dataset.iterate_episodes()
     env = dataset.recover_environment()
 
-observations = torch.as_tensor(np.concatenate([own.observations[:-1] for own in episodes]))
-actions = torch.as_tensor(np.concatenate([own.actions for own in episodes]))
-rewards = torch.as_tensor(np.concatenate([own.rewards for own in episodes]))
+observations = torch.as_tensor(np.concatenate([episode.observations[:-1] for episode in episodes]))
+actions = torch.as_tensor(np.concatenate([episode.actions for episode in episodes]))
+rewards = torch.as_tensor(np.concatenate([episode.rewards for episode in episodes]))
 
 (inputs,), (outputs,) = env.observation_space.shape, env.action_space.shape
 network = nn.Sequential(nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, outputs))

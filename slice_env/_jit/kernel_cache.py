@@ -97,8 +97,8 @@ def fingerprint(dispatcher: Any) -> str:
     """A hash of all that Numba freezes into a kernel: code, options, globals and callees."""
     digests, pending = dict[Any, str](), [dispatcher]
     while pending:
-        if (own := pending.pop()) not in digests:
-            digests[own], callees = _digest_and_callees(own)
+        if (kernel := pending.pop()) not in digests:
+            digests[kernel], callees = _digest_and_callees(kernel)
             pending += callees
     return hashlib.sha256("".join(digests.values()).encode()).hexdigest()
 

@@ -50,15 +50,15 @@ def _gaps_m(site_m: FloatArray) -> FloatArray:
 
 def _facing_deg(site: list[int], azimuth_deg: FloatArray) -> FloatArray:
     cells_at: dict[int, list[int]] = {}
-    for cell, own in enumerate(site):
-        cells_at.setdefault(own, []).append(cell)
+    for cell, its_site in enumerate(site):
+        cells_at.setdefault(its_site, []).append(cell)
     facing_deg = azimuth_deg % 360.0
     for cells in cells_at.values():
-        own_deg = np.sort(facing_deg[cells])
-        if np.isnan(own_deg).any() or len(set(own_deg)) < len(cells):
+        sorted_deg = np.sort(facing_deg[cells])
+        if np.isnan(sorted_deg).any() or len(set(sorted_deg)) < len(cells):
             clockwise = sorted(cells, key=lambda cell: np.nan_to_num(facing_deg[cell], nan=360))
             turn_deg = np.arange(len(cells)) * 360 / len(cells)
-            facing_deg[clockwise] = np.nan_to_num(own_deg[0]) + turn_deg
+            facing_deg[clockwise] = np.nan_to_num(sorted_deg[0]) + turn_deg
     return facing_deg
 
 
@@ -66,20 +66,20 @@ def _regions(centre_m: FloatArray, coverage_m: float) -> list[FloatArray]:
     """Voronoi regions, each within a disc. Points are complex numbers here."""
     nearest = range(1, min(len(centre_m), _MAX_NEIGHBOURS) + 1)
     centre, regions = centre_m @ np.array([1, 1j]), []
-    for own, near in zip(centre, KDTree(centre_m).query(centre_m, nearest)[1], strict=True):
+    for middle, near in zip(centre, KDTree(centre_m).query(centre_m, nearest)[1], strict=True):
         corners, reach_m = (coverage_m * _CIRCLE).tolist(), coverage_m
-        for rival in (centre[near[1:]] - own).tolist():
-            if abs(rival) > 2 * reach_m:
+        for neighbour in (centre[near[1:]] - middle).tolist():
+            if abs(neighbour) > 2 * reach_m:
                 break
-            corners = _nearer_than(rival, corners)
+            corners = _nearer_than(neighbour, corners)
             reach_m = max(map(abs, corners))
-        regions.append((np.array(corners) + own).view(float).reshape(-1, 2))
+        regions.append((np.array(corners) + middle).view(float).reshape(-1, 2))
     return regions
 
 
-def _nearer_than(rival: complex, corners: list[complex]) -> list[complex]:
-    """The part of a convex polygon that is nearer to 0 than to `rival`."""
-    beyond = [((corner - rival / 2) * rival.conjugate()).real for corner in corners]
+def _nearer_than(neighbour: complex, corners: list[complex]) -> list[complex]:
+    """The part of a convex polygon that is nearer to 0 than to `neighbour`."""
+    beyond = [((corner - neighbour / 2) * neighbour.conjugate()).real for corner in corners]
     if max(beyond) <= 0:
         return corners
     kept = []

@@ -44,9 +44,9 @@ class NetworkSettings(PlayedCellOptions):
     def with_map(self, cells: object, **filters: object) -> "NetworkSettings":
         """These settings with other `filters`, and any file `cells` in place of their layout."""
         dropped = set() if cells is None else set(_HEXAGONAL_KEYS)
-        given = {key: own for key, own in (filters | {"cells": cells}).items() if own is not None}
+        changes = {key: new for key, new in (filters | {"cells": cells}).items() if new is not None}
         kept = self.model_dump(exclude_unset=True, exclude=dropped)
-        changed = NetworkSettings.parse(kept | given, "the cell map")
+        changed = NetworkSettings.parse(kept | changes, "the cell map")
         if self.cells and changed.cells and changed.cells.resolve() != self.cells.resolve():
             return changed.model_copy(update={"kind": None})  # It vouched for the other file.
         return changed

@@ -56,18 +56,18 @@ class RadioSettings(Settings):
     @model_validator(mode="after")
     def _defaults_of_the_model(self) -> Self:
         values = vars(self)
-        given = {key for key in self.model_fields_set if values[key] is not None}
+        explicit = {key for key in self.model_fields_set if values[key] is not None}
         if self.model == M2135:
-            for key in sorted(given.intersection(_TR_38901_KEYS)):
+            for key in sorted(explicit.intersection(_TR_38901_KEYS)):
                 raise ValueError(f'{key} has no effect in {M2135}. Add model = "{UMI}" or "{UMA}"')
             if self.shadowing_db is None:
                 raise ValueError(f"shadowing_db must be a number in {M2135}")
             return self
-        values |= {key: own for key, own in _DEFAULTS[self.model].items() if key not in given}
+        values |= _DEFAULTS[self.model] | {key: values[key] for key in explicit}
         thermal_dbm = _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(1e6 * self.bandwidth_mhz)
-        if "noise_dbm" not in given:
+        if "noise_dbm" not in explicit:
             values["noise_dbm"] = thermal_dbm + values["noise_figure_db"]
-        elif "noise_figure_db" not in given:
+        elif "noise_figure_db" not in explicit:
             values["noise_figure_db"] = None
         elif not math.isclose(self.noise_dbm, thermal_dbm + values["noise_figure_db"]):
             raise ValueError("noise_dbm contradicts noise_figure_db and the bandwidth. Give one")

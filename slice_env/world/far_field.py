@@ -38,13 +38,13 @@ def site_tree(sites: RecordArray, cells: RecordArray) -> SiteTree:
     groups, radius_m = np.zeros(2 << depth, sites.dtype), np.zeros(2 << depth)
     groups["directional"] = True
     for level in range(depth + 1):
-        ends, own = np.arange(2**level + 1) * count >> level, np.s_[2**level : 2 << level]
+        ends, row = np.arange(2**level + 1) * count >> level, np.s_[2**level : 2 << level]
         first, group = ends[:-1], np.repeat(np.arange(2**level), np.diff(ends))
         at_m, power = site_m[order], weight[order, None]
         centre_m = np.add.reduceat(power * at_m, first) / np.add.reduceat(power, first)
-        radius_m[own] = np.maximum.reduceat(np.hypot(*(at_m - centre_m[group]).T), first)
-        groups["x"][own], groups["y"][own] = centre_m.T
-        groups["first"][own], groups["last"][own] = first, ends[1:]
+        radius_m[row] = np.maximum.reduceat(np.hypot(*(at_m - centre_m[group]).T), first)
+        groups["x"][row], groups["y"][row] = centre_m.T
+        groups["first"][row], groups["last"][row] = first, ends[1:]
         widest = (np.maximum.reduceat(at_m, first) - np.minimum.reduceat(at_m, first)).argmax(1)
         order = order[np.lexsort((at_m[np.arange(count), widest[group]], group))]
     pattern = np.zeros((2 << depth, _BEARINGS), np.float32)
@@ -74,9 +74,9 @@ def near_and_far(
     while pending:
         index = pending.pop()
         group, radius = groups[index], radius_m[index]
-        own_east, own_north = east, north = middle_x - group.x, middle_y - group.y
+        dx_m, dy_m = east, north = middle_x - group.x, middle_y - group.y
         for image in range(len(images_m)):
-            image_east, image_north = own_east - images_m[image, 0], own_north - images_m[image, 1]
+            image_east, image_north = dx_m - images_m[image, 0], dy_m - images_m[image, 1]
             if image_east**2 + image_north**2 < east**2 + north**2:
                 east, north = image_east, image_north
         distance_m = math.sqrt(east**2 + north**2)

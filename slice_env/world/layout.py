@@ -63,8 +63,8 @@ class Layout:
     def by_carrier(self) -> Iterator[tuple["Layout", IntArray, IntArray]]:
         """For each carrier: its layout, and the numbers that its sites and cells have here."""
         carrier = np.zeros(self.cells, np.int64) if self.carrier is None else self.carrier
-        for own in np.unique(carrier):
-            cells = np.flatnonzero(carrier == own)
+        for number in np.unique(carrier):
+            cells = np.flatnonzero(carrier == number)
             sites, site = np.unique(self.site[cells], return_inverse=True)
             part = replace(
                 self,
@@ -114,21 +114,21 @@ def _hexagonal(network: NetworkSettings) -> Layout:
 
 def _mapped(network: NetworkSettings) -> Layout:
     assert network.cells is not None
-    found = read_cells(network.cells, network)
-    _, first, inverse = np.unique(found.position_m, axis=0, return_index=True, return_inverse=True)
+    cells = read_cells(network.cells, network)
+    _, first, inverse = np.unique(cells.position_m, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(first[inverse], kind="stable")
     first, site = np.unique(first[inverse][order], return_inverse=True)
-    site_m = found.position_m[first]
+    site_m = cells.position_m[first]
     gap_m = np.median(nearest_sites(site_m, site_m, 2)[0][:, 1])
     return Layout(
         site_m,
         site,
-        found.azimuth_deg[order].astype(float),
-        found.power_dbm[order].astype(float),
+        cells.azimuth_deg[order].astype(float),
+        cells.power_dbm[order].astype(float),
         network.coverage_m or float(np.clip(gap_m, *_COVERAGE_M)),
         np.zeros((0, 2)),
-        found.origin,
-        None if found.carrier is None else found.carrier[order],
+        cells.origin,
+        None if cells.carrier is None else cells.carrier[order],
     )
 
 

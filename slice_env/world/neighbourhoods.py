@@ -165,15 +165,15 @@ def _probe(
 
 @inline
 def find_lists(
-    list_of: IntArray, side_m: float, corner_m: FloatArray, position_m: FloatArray, found: IntArray
+    list_of: IntArray, side_m: float, corner_m: FloatArray, position_m: FloatArray, lists: IntArray
 ) -> None:
-    """Fill `found` with the list for each position."""
+    """Fill `lists` with the list for each position."""
     per_tile, west_m, south_m = 1 / side_m, corner_m[0], corner_m[1]
-    for at in range(len(found)):
+    for at in range(len(lists)):
         east = (position_m[at, 0] - west_m) * per_tile
         north = (position_m[at, 1] - south_m) * per_tile
         on_a_tile = 0 <= east < list_of.shape[0] and 0 <= north < list_of.shape[1]
-        found[at] = list_of[int(east), int(north)] if on_a_tile else 0
+        lists[at] = list_of[int(east), int(north)] if on_a_tile else 0
 
 
 @inline

@@ -114,12 +114,12 @@ def uniform_field() -> Float32Array:
 @inline
 def placement(key: np.uint64, model: Tr38901) -> tuple[bool, float, float, float]:
     """Whether a user is indoors, its height, its depth in the building, and its wall's loss."""
-    own = fold_in(key, Stream.INDOOR.value)
-    if uniform(own, 0) >= model.indoor_fraction:
+    stream = fold_in(key, Stream.INDOOR.value)
+    if uniform(stream, 0) >= model.indoor_fraction:
         return False, _OUTDOOR_HEIGHT_M, 0.0, 0.0
-    floor = randint(own, 1, 4 + randint(own, 2, 5))  # in a building of 4 to 8 floors
-    depth_m = _MAX_DEPTH_M * min(uniform(own, 3), uniform(own, 4))
-    kind, normal = randint(own, 5, 2), model.gaussian[randint(own, 6, len(model.gaussian))]
+    floor = randint(stream, 1, 4 + randint(stream, 2, 5))  # in a building of 4 to 8 floors
+    depth_m = _MAX_DEPTH_M * min(uniform(stream, 3), uniform(stream, 4))
+    kind, normal = randint(stream, 5, 2), model.gaussian[randint(stream, 6, len(model.gaussian))]
     wall_db = model.wall_db[kind] + _WALL_STD_DB[kind] * float(normal)
     return True, _OUTDOOR_HEIGHT_M + _FLOOR_HEIGHT_M * floor, depth_m, wall_db
 

@@ -81,9 +81,9 @@ def _plot_resources(axes: Axes, received: dict[float, Curves]) -> None:
     lines: Curves = {}
     for proportionality, agreements in received.items():
         for agreement, operators in agreements.items():
-            for share, own in zip(AGREEMENTS[agreement], operators.values(), strict=True):
+            for share, part in zip(AGREEMENTS[agreement], operators.values(), strict=True):
                 relative = Interval(
-                    mean=own.mean / share, low=own.low / share, high=own.high / share
+                    mean=part.mean / share, low=part.low / share, high=part.high / share
                 )
                 lines.setdefault(f"{share:.0%}", {}).setdefault(proportionality, relative)
     along = "Division of users (0: equal, 1: by shares)"

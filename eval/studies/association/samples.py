@@ -107,9 +107,9 @@ def by_limit(seed: int) -> list[Row]:
             for limit in (*LIMITS, NO_LIMIT)
         )
         rows += [
-            {"density": density, "limit": limit, "added": own - limited[0]}
+            {"density": density, "limit": limit, "added": utility - limited[0]}
             | {"possible": free - limited[0]}
-            for limit, own in zip(LIMITS, limited, strict=True)
+            for limit, utility in zip(LIMITS, limited, strict=True)
         ]
     return rows
 
@@ -178,7 +178,7 @@ def download_time_s(rate: FloatArray, file_mbit: float) -> float:
     """The mean time of the files that users complete, back to back, at `rate` (seconds, users)."""
     sent = np.cumsum(np.vstack([np.zeros_like(rate[0]), rate]), axis=0).T
     files, seconds = np.floor(sent[:, -1] / file_mbit), np.arange(len(rate) + 1)
-    busy_s = (np.interp(n * file_mbit, own, seconds) for n, own in zip(files, sent, strict=True))
+    busy_s = (np.interp(n * file_mbit, row, seconds) for n, row in zip(files, sent, strict=True))
     return float(sum(busy_s) / files.sum())
 
 

@@ -108,7 +108,7 @@ def order_claims(rows: list[Row]) -> list[Claim]:
 
     def advantages(better: str, worse: str) -> list[Interval]:
         pairs = ([(r[better], r.get(worse, 0)) for r in rows if r["cells"] == n] for n in sizes)
-        return [mean_of([(1 + one) / (1 + other) - 1 for one, other in own]) for own in pairs]
+        return [mean_of([(1 + one) / (1 + other) - 1 for one, other in size]) for size in pairs]
 
     choosing, sharing, greedy, central = (
         advantages(better, worse) for worse, better in pairwise(("static", *METHODS))
@@ -146,8 +146,8 @@ def gain_taken(rows: list[Row]) -> Curves:
     """(W(m) - W(0)) / (W(∞) - W(0)), by density and m. It is left out where W(∞) ≤ W(0)."""
     taken: Curves = {row["density"]: {} for row in rows}
     for point in {(row["density"], row["limit"]): None for row in rows}:
-        own = [(r["added"], r["possible"]) for r in rows if (r["density"], r["limit"]) == point]
-        if fraction := bootstrap(*np.transpose(own)):
+        gains = [(r["added"], r["possible"]) for r in rows if (r["density"], r["limit"]) == point]
+        if fraction := bootstrap(*np.transpose(gains)):
             taken[point[0]][point[1]] = fraction
     return taken
 
@@ -231,7 +231,7 @@ def protection_claim(rows: list[Row]) -> Claim:
 def share_claims(saving: Curves) -> list[Claim]:
     claims = []
     for name, shares in (("equal shares", ("1/2", "1/2")), ("2/3 and 1/3", ("2/3", "1/3"))):
-        pairs = [(saving[n][own], PUBLISHED_BY_SHARE[n, own]) for n, own in enumerate(shares, 1)]
+        pairs = [(saving[n][key], PUBLISHED_BY_SHARE[n, key]) for n, key in enumerate(shares, 1)]
         claims.append(
             Claim(
                 f"Two operators' savings at {name}",
@@ -256,7 +256,7 @@ def slaw_claims(rows: list[Row], saving: Curves) -> list[Claim]:
             f"{format_ci(slope, '.2%')} a setting"
         )
 
-    common, own = trend("common"), trend("own")
+    common, separate = trend("common"), trend("own")
     return [
         Claim(
             "Savings from SLAW C1 to C5, on common waypoints",
@@ -268,9 +268,9 @@ def slaw_claims(rows: list[Row], saving: Curves) -> list[Claim]:
         Claim(
             "Savings from SLAW C1 to C5, on each operator's own waypoints",
             "rise",
-            describe("own", own),
+            describe("own", separate),
             "The slope's interval lies above 0.",
-            own.low > 0,
+            separate.low > 0,
         ),
     ]
 

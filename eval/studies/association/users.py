@@ -103,7 +103,7 @@ def throughput_claims(gains: dict[str, Curves]) -> list[Claim]:
             f"the median gains from {format_ci(least)} to {format_ci(most)} over greedy-static",
             "The median's gain rises from 2 to 6 operators and from 15 to 5 users a cell, and no "
             "step falls, as judged by disjoint intervals.",
-            all(grows_with_operators_and_sparsity(own, trends_upward) for own in medians.values()),
+            all(grows_with_operators_and_sparsity(p50, trends_upward) for p50 in medians.values()),
         ),
     ]
 
@@ -113,7 +113,7 @@ def download_claims(shorter: Curves) -> list[Claim]:
     best = {setting: max(line.values(), key=MEAN) for setting, line in shorter.items()}
     least, most = (pick(best, key=lambda setting: best[setting].mean) for pick in (min, max))
     means = [[mean.mean for mean in line.values()] for line in shorter.values()]
-    matches = [min(own) > 0 and near(max(own), PUBLISHED_DOWNLOAD_GAIN) for own in means]
+    matches = [min(gains) > 0 and near(max(gains), PUBLISHED_DOWNLOAD_GAIN) for gains in means]
     max_range = max(map(np.ptp, means))
     return [
         Claim(

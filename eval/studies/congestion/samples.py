@@ -94,16 +94,16 @@ def equilibria(seed: Seed) -> dict[str, FloatArray]:
 
 def price_weights(seed: Seed) -> FloatArray:
     """Figure 11 at each transmit power: (powers, lines, weights, 3)."""
-    found = [
+    outcomes = [
         congestion_and_spending(cluster(seed, heads, 100, sinr_db, 0.8, weight, power_dbm))
         for power_dbm, (heads, sinr_db), weight in product(POWERS_DBM, BY_FEWER_HEADS, MAX_WEIGHTS)
     ]
-    return np.reshape(found, (len(POWERS_DBM), len(BY_FEWER_HEADS), len(MAX_WEIGHTS), 3))
+    return np.reshape(outcomes, (len(POWERS_DBM), len(BY_FEWER_HEADS), len(MAX_WEIGHTS), 3))
 
 
 def rounds(seed: Seed) -> FloatArray:
     """Figure 8, (lines, steps): rounds of exponential learning, or NaN if it does not converge."""
-    found = np.empty((len(BY_HEADS), len(STEPS)))
+    counts = np.empty((len(BY_HEADS), len(STEPS)))
     for (line, (heads, sinr_db)), (point, step) in product(enumerate(BY_HEADS), enumerate(STEPS)):
         learnt = congestion.exponential_learning(
             cluster(seed, heads, sinr_db=sinr_db),
@@ -111,8 +111,8 @@ def rounds(seed: Seed) -> FloatArray:
             tolerance=TOLERANCE,
             max_rounds=MAX_ROUNDS,
         )
-        found[line, point] = learnt.rounds if learnt.converged else np.nan
-    return found
+        counts[line, point] = learnt.rounds if learnt.converged else np.nan
+    return counts
 
 
 def profits(seed: Seed) -> dict[str, FloatArray]:

@@ -31,7 +31,7 @@ _LOADS = ("Mean congestion of a head", "Mean congestion of a user", "A slice's s
 def run(context: StudyContext) -> Findings:
     many, few = (20, 4) if context.quick else (500, 40)
     seeds = [(context.seed, index) for index in range(many)]
-    found = context.stacked(samples.equilibria, seeds)
+    draws = context.stacked(samples.equilibria, seeds)
     learnt = np.array(list(context.map(samples.rounds, seeds[:few])))
     # Price weights change congestion little, so that curve has the paper's 2,000 instances.
     more_seeds = [(context.seed, index) for index in range(4 * many)]
@@ -42,13 +42,13 @@ def run(context: StudyContext) -> Findings:
         return [f"{count} {unit}, {sinr_db} dB" for count, sinr_db in lines]
 
     def loads(name: str, along: str, points: tuple[float, ...], lines: list[str]) -> list[Sweep]:
-        return [Sweep(q, along, points, lines, found[name][..., i]) for i, q in enumerate(_LOADS)]
+        return [Sweep(q, along, points, lines, draws[name][..., i]) for i, q in enumerate(_LOADS)]
 
     blocks, sinrs = [f"{n} blocks" for n in samples.BLOCKS], [f"{n} dB" for n in samples.SINRS_DB]
     heads, fewer_heads = named(samples.BY_HEADS, "heads"), named(samples.BY_FEWER_HEADS, "heads")
     anarchy = [
-        Sweep("Price of anarchy", "Heads", samples.HEADS, blocks, found["anarchy by heads"]),
-        Sweep("Price of anarchy", _WEIGHT, samples.WIDE_WEIGHTS, sinrs, found["anarchy by weight"]),
+        Sweep("Price of anarchy", "Heads", samples.HEADS, blocks, draws["anarchy by heads"]),
+        Sweep("Price of anarchy", _WEIGHT, samples.WIDE_WEIGHTS, sinrs, draws["anarchy by weight"]),
     ]
     rounds = Sweep("Rounds of learning", "Step size", samples.STEPS, heads, learnt, "log")
     by_heads = loads("heads", "Heads", samples.HEADS, named(samples.BY_BLOCKS, "blocks"))

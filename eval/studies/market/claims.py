@@ -73,9 +73,9 @@ def filter_claims(gap: FloatArray) -> list[Claim]:
 
 
 def symmetry_claim(loads: FloatArray) -> Claim:
-    own = np.stack([loads[..., USED], loads[..., COST], loads[..., UTILITY].mean(axis=-1)], axis=1)
-    usual = own.mean(axis=-1, keepdims=True)
-    excess, count = own - usual, len(own)
+    by_tenant = np.stack([loads[..., USED], loads[..., COST], loads[..., UTILITY].mean(-1)], axis=1)
+    usual = by_tenant.mean(axis=-1, keepdims=True)
+    excess, count = by_tenant - usual, len(by_tenant)
     quantile = stats.t.ppf(1 - 0.025 / excess[0].size, count - 1)
     margin = quantile * excess.std(axis=0, ddof=1) / count**0.5
     return Claim(
@@ -233,7 +233,7 @@ def table_claims(growth: FloatArray, mu: float, epsilon: float) -> list[Claim]:
         utility, price = np.moveaxis(sides(mean, mu, epsilon), -2, 0)
         return price / utility
 
-    found = estimate(growth, lambda mean: sides(mean, mu, epsilon))
+    both_sides = estimate(growth, lambda mean: sides(mean, mu, epsilon))
     refused = refusals(growth.mean(axis=0), mu, epsilon)
     return [
         Claim(
@@ -241,15 +241,15 @@ def table_claims(growth: FloatArray, mu: float, epsilon: float) -> list[Claim]:
             "(10) holds each time",
             f"price side over utility side {_format_estimates(estimate(growth, margin), '.2f')}",
             "The ratio of mean utilities to the power μ is at most that of costs to the power ε.",
-            bool(np.all(found[0, 0] <= found[0, 1])),
+            bool(np.all(both_sides[0, 0] <= both_sides[0, 1])),
         ),
         Claim(
             "Table V: the two sides of (10)",
             "utility 1.28, 1.17, 1.14; price 3.78, 2.69, 2.21",
-            f"utility {_format_estimates(found[:, 0], '.2f')}; "
-            f"price {_format_estimates(found[:, 1], '.2f')}",
+            f"utility {_format_estimates(both_sides[:, 0], '.2f')}; "
+            f"price {_format_estimates(both_sides[:, 1], '.2f')}",
             "Each of the six figures is within 20% of the published one.",
-            bool(np.all(np.abs(found[0] / TABLE_V - 1) <= 0.2)),
+            bool(np.all(np.abs(both_sides[0] / TABLE_V - 1) <= 0.2)),
         ),
         Claim(
             "Table VI: who accepts less readily",

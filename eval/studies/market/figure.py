@@ -1,6 +1,6 @@
 """The curves of the market study, for its figure and its tables.
 
-`found` has each entry of `market_samples.by_radio` and `by_capacity`, over the instances.
+`draws` has each entry of `market_samples.by_radio` and `by_capacity`, over the instances.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,19 +30,19 @@ def _capacities(factors: Sequence[float]) -> list[str]:
     return [f"capacity {factor:g}" for factor in factors]
 
 
-def sweeps(found: Mapping[str, FloatArray]) -> dict[str, list[Sweep]]:
-    gap, loads, growth = found["filtering"], found["loads"], found["growth"]
+def sweeps(draws: Mapping[str, FloatArray]) -> dict[str, list[Sweep]]:
+    gap, loads, growth = draws["filtering"], draws["loads"], draws["growth"]
     ways, by_load = ["no filter", "filter", "oracle"], [f"{n} users" for n in samples.LOADS]
     each_tenant = [f"{load}, tenant {n}" for load, n in product(by_load, (1, 2, 3))]
     utility, markets = loads[..., UTILITY].mean(axis=3), [f"{n} tenants" for n in samples.TENANTS]
-    short = np.concatenate([found["scarce windows"], found["ample windows"]], axis=1)[..., 1, :]
+    short = np.concatenate([draws["scarce windows"], draws["ample windows"]], axis=1)[..., 1, :]
     short = short - short[:, :, :1]
     capacities = _capacities(samples.SCARCITY + samples.SURPLUS)
     by_window = "Window of tenant 2 (slots)", samples.WINDOWS, capacities
     since = range(-samples.CHANGE, samples.INTERVALS - samples.CHANGE)
     by_mix = "Intervals since the change of mix", since, _capacities(samples.SURPLUS)
-    distance = np.abs(offset(found["changes"])).mean(axis=-1)
-    split = found["specialising"][..., UTILITY].mean(axis=-1)
+    distance = np.abs(offset(draws["changes"])).mean(axis=-1)
+    split = draws["specialising"][..., UTILITY].mean(axis=-1)
     return {
         "filter": [
             _by_radio(f"Total gap at {users} users", ways, gap[..., index])
@@ -69,8 +69,8 @@ def sweeps(found: Mapping[str, FloatArray]) -> dict[str, list[Sweep]]:
     }
 
 
-def draw(found: Mapping[str, FloatArray]) -> Figure:
+def draw(draws: Mapping[str, FloatArray]) -> Figure:
     """All curves but those of symmetry, which lie on top of each other."""
-    panels = [one for name, group in sweeps(found).items() if name != "symmetry" for one in group]
+    panels = [one for name, group in sweeps(draws).items() if name != "symmetry" for one in group]
     rows = [panels[start : start + _COLUMNS] for start in range(0, len(panels), _COLUMNS)]
     return draw_sweeps("The trading market.", rows)

@@ -34,7 +34,7 @@ def history(
     """(intervals, tenants, 8). A seed fixes the position and fading of each user, by its index."""
     settings = {"steps": INTERVALS, "slices": list(tenants), "market": market}
     env = parallel_env("market", Scenario.parse(settings, "the market study"))
-    found = []
+    intervals = []
     for core in Match(env, [policy] * len(tenants)).steps(seed):
         assert isinstance(core, MarketCore)
         info = dict(zip(core.info_keys, core.info[0].T, strict=True))
@@ -43,8 +43,8 @@ def history(
         np.add.at(count, (cell.service, cell.tenant), 1)
         utility = total / np.where(count, count, np.nan)
         terms = (info[key] for key in ("used", "cost", "gap", "deviation"))
-        found.append(np.column_stack([*terms, *utility]))
-    return np.array(found)
+        intervals.append(np.column_stack([*terms, *utility]))
+    return np.array(intervals)
 
 
 def steady_state(
@@ -86,16 +86,16 @@ def specialising(seed: int, **radio: Any) -> FloatArray:
     rival = {"users": 8, "share": 4}
     merged = [rival | {"services": [name for name in SERVICES for _ in range(2)]}]
     split = [{"users": 2, "share": 1, "services": [name]} for name in SERVICES]
-    played = (
+    states = (
         steady_state(seed, [*own, rival], pressure_cost=10, **radio) for own in (merged, split)
     )
-    return np.array([np.nansum(one[:-1], axis=0) for one in played])
+    return np.array([np.nansum(state[:-1], axis=0) for state in states])
 
 
 def growth(seed: int, **radio: Any) -> FloatArray:
     """(numbers of tenants, 8): the mean tenant, in a cell that does not grow."""
-    played = (steady_state(seed, identical_tenants(tenants), **radio) for tenants in TENANTS)
-    return np.array([one.mean(axis=0) for one in played])
+    states = (steady_state(seed, identical_tenants(tenants), **radio) for tenants in TENANTS)
+    return np.array([state.mean(axis=0) for state in states])
 
 
 def windows(seed: int, capacity: float) -> FloatArray:
@@ -117,11 +117,11 @@ def by_radio(seed: int) -> dict[str, FloatArray]:
     """The experiments on the paper's one unnamed radio, with `EDGE_SINRS_DB` on a first axis."""
     # In this order, runs that share a P2 are close enough together to hit its cache.
     parts = filtering, growth, loads, specialising
-    found = [
+    by_sinr = [
         {part.__name__: part(seed, power_dbm=power_dbm(sinr_db)) for part in parts}
         for sinr_db in EDGE_SINRS_DB
     ]
-    return {name: np.array([one[name] for one in found]) for name in found[0]}
+    return {name: np.array([sample[name] for sample in by_sinr]) for name in by_sinr[0]}
 
 
 def by_capacity(seed: int) -> dict[str, FloatArray]:

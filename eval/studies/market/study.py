@@ -42,42 +42,42 @@ Judged = dict[str, list[Claim]]
 def run(context: StudyContext) -> Findings:
     seeds = np.random.default_rng(context.seed).integers(2**32, size=24).tolist()
     radios, capacities = (2, 2) if context.quick else (10, 24)
-    found = context.stacked(market_samples.by_radio, seeds[:radios])
-    found |= context.stacked(market_samples.by_capacity, seeds[:capacities])
-    claims, verdicts = judge(found)
-    tables = tables_of(market_figure.sweeps(found)) | {"verdicts": verdicts}
-    return Findings(claims, tables, market_figure.draw(found))
+    samples = context.stacked(market_samples.by_radio, seeds[:radios])
+    samples |= context.stacked(market_samples.by_capacity, seeds[:capacities])
+    claims, verdicts = judge(samples)
+    tables = tables_of(market_figure.sweeps(samples)) | {"verdicts": verdicts}
+    return Findings(claims, tables, market_figure.draw(samples))
 
 
-def judge(found: Mapping[str, FloatArray]) -> tuple[list[Claim], list[Row]]:
+def judge(samples: Mapping[str, FloatArray]) -> tuple[list[Claim], list[Row]]:
     """The claims over their ranges, and a row for each claim at each setting.
 
-    Each array of `found` starts with the axes (instances, settings).
+    Each array of `samples` starts with the axes (instances, settings).
     """
     radios = [f"{sinr_db:g} dB" for sinr_db in EDGE_SINRS_DB]
     by_radio = {
         radio: [
-            *rules.filter_claims(found["filtering"][:, index]),
-            rules.symmetry_claim(found["loads"][:, index]),
-            *rules.load_claims(found["loads"][:, index].mean(axis=2)),
-            rules.specialising_claim(found["specialising"][:, index]),
+            *rules.filter_claims(samples["filtering"][:, index]),
+            rules.symmetry_claim(samples["loads"][:, index]),
+            *rules.load_claims(samples["loads"][:, index].mean(axis=2)),
+            rules.specialising_claim(samples["specialising"][:, index]),
         ]
         for index, radio in enumerate(radios)
     }
     by_scarcity = {
-        f"capacity {capacity:g}": rules.scarce_window_claims(found["scarce windows"][:, index])
+        f"capacity {capacity:g}": rules.scarce_window_claims(samples["scarce windows"][:, index])
         for index, capacity in enumerate(SCARCITY)
     }
     by_surplus = {
         f"capacity {capacity:g}": [
-            rules.ample_window_claim(found["ample windows"][:, index]),
-            *rules.change_claims(found["changes"][:, index]),
+            rules.ample_window_claim(samples["ample windows"][:, index]),
+            *rules.change_claims(samples["changes"][:, index]),
         ]
         for index, capacity in enumerate(SURPLUS)
     }
     by_powers = {
         f"{radio}, μ = {mu}, ε = {epsilon}": rules.table_claims(
-            found["growth"][:, index], mu, epsilon
+            samples["growth"][:, index], mu, epsilon
         )
         for (index, radio), mu, epsilon in product(enumerate(radios), UTILITY_POWERS, PRICE_POWERS)
     }

@@ -167,7 +167,7 @@ def convergence_claims(summaries: dict[tuple[str, str], Convergence]) -> list[Cl
 
     Wherever the text sets up admission control, it drops at most 1%. So only such policies count.
     """
-    valid = {key: own for key, own in summaries.items() if own.dropping <= MAX_DROPPING}
+    valid = {key: summary for key, summary in summaries.items() if summary.dropping <= MAX_DROPPING}
     names = list(dict.fromkeys(name for _, name in summaries))
     omitted = (
         "the admission control of these cases (here WAC, or LAC with any of three guards that "
@@ -175,13 +175,13 @@ def convergence_claims(summaries: dict[tuple[str, str], Convergence]) -> list[Cl
     )
 
     def described(name: str) -> str:
-        own = [summary for (_, admission), summary in summaries.items() if admission == name]
-        fractions = " and ".join(format_ci(summary.converged) for summary in own)
-        dropping = " and ".join(f"{summary.dropping:.1%}" for summary in own)
+        by_rates = [summary for (_, admission), summary in summaries.items() if admission == name]
+        fractions = " and ".join(format_ci(summary.converged) for summary in by_rates)
+        dropping = " and ".join(f"{summary.dropping:.1%}" for summary in by_rates)
         return f"{name} {fractions}, dropping {dropping}"
 
-    fractions = [own.converged.mean for own in valid.values()]
-    errors = [own.errors[7] for own in valid.values() if own.errors]
+    fractions = [summary.converged.mean for summary in valid.values()]
+    errors = [summary.errors[7] for summary in valid.values() if summary.errors]
     return [
         across(
             "Random cases that converge in 100 rounds",
@@ -205,19 +205,19 @@ def convergence_claims(summaries: dict[tuple[str, str], Convergence]) -> list[Cl
 
 
 def four_slice_claims(four: dict[str, list[Service]]) -> list[Claim]:
-    blocking = {model: [own.blocking for own in slices] for model, slices in four.items()}
-    means = {model: list(map(MEAN, own)) for model, own in blocking.items()}
+    blocking = {model: [slice_.blocking for slice_ in slices] for model, slices in four.items()}
+    means = {model: list(map(MEAN, intervals)) for model, intervals in blocking.items()}
     between = all(
-        min(own) <= published <= max(own) or any(near(mean, published) for mean in own)
-        for published, *own in zip(FOUR_BLOCKING, *means.values(), strict=True)
+        min(ours) <= published <= max(ours) or any(near(mean, published) for mean in ours)
+        for published, *ours in zip(FOUR_BLOCKING, *means.values(), strict=True)
     )
     return [
         across(
             "Blocking of four unlike slices",
             "47.2%, 16.7%, 3.58% and 0%",
-            _by_model({model: ", ".join(map(format_ci, own)) for model, own in blocking.items()}),
+            _by_model({model: ", ".join(map(format_ci, cis)) for model, cis in blocking.items()}),
             "Each slice's blocking is within a fifth of the published one.",
-            (all(map(near, own, FOUR_BLOCKING)) for own in means.values()),
+            (all(map(near, ours, FOUR_BLOCKING)) for ours in means.values()),
             THRESHOLDS,
             bracketed=between,
         ),
@@ -225,11 +225,11 @@ def four_slice_claims(four: dict[str, list[Service]]) -> list[Claim]:
             "Order of the four slices' blocking",
             "WAC at 1 Mbit/s, WAC at 0.5, LAC at 0.5, elastic",
             _by_model(
-                {model: " then ".join(f"{x:.1%}" for x in own) for model, own in means.items()}
+                {model: " then ".join(f"{x:.1%}" for x in ours) for model, ours in means.items()}
             ),
             "Each of the first three slices blocks less than the one before it, and the elastic "
             "one blocks no more than the third.",
-            (decreasing(own[:3]) and own[3].mean <= own[2].mean for own in blocking.values()),
+            (decreasing(ours[:3]) and ours[3].mean <= ours[2].mean for ours in blocking.values()),
             THRESHOLDS,
         ),
     ]
@@ -240,9 +240,9 @@ def rate_claims(four: dict[str, list[Service]]) -> list[Claim]:
 
     def guarantees_met(slices: list[Service]) -> bool:
         return all(
-            own.percentiles_mbps[0] >= 0.9 * tenant.min_rate_mbps
-            for own, tenant in zip(slices, FOUR_SLICES, strict=True)
-            if own.percentiles_mbps
+            slice_.percentiles_mbps[0] >= 0.9 * tenant.min_rate_mbps
+            for slice_, tenant in zip(slices, FOUR_SLICES, strict=True)
+            if slice_.percentiles_mbps
         )
 
     def improves(slices: list[Service]) -> bool:
@@ -262,11 +262,11 @@ def rate_claims(four: dict[str, list[Service]]) -> list[Claim]:
             lac.rate_mbps.mean / wac.rate_mbps.mean - 1,
         )
 
-    def lowest(own: Service) -> str:
-        return f"{own.percentiles_mbps[0]:.2f}" if own.percentiles_mbps else "nobody served"
+    def lowest(slice_: Service) -> str:
+        return f"{slice_.percentiles_mbps[0]:.2f}" if slice_.percentiles_mbps else "nobody served"
 
-    def typical(own: Service) -> str:
-        return "nobody served" if own.rate_mbps is None else format_ci(own.rate_mbps, ".2f")
+    def typical(slice_: Service) -> str:
+        return "nobody served" if slice_.rate_mbps is None else format_ci(slice_.rate_mbps, ".2f")
 
     changes = {model: lac_against_wac(slices) for model, slices in four.items()}
     return [
@@ -274,7 +274,7 @@ def rate_claims(four: dict[str, list[Service]]) -> list[Claim]:
             "The four slices' users get their minimum rates",
             "in all slices",
             "1st percentiles in Mbit/s, for guarantees of 1, 0.5 and 0.5: "
-            + _by_model({model: ", ".join(map(lowest, own[:3])) for model, own in four.items()}),
+            + _by_model({model: ", ".join(map(lowest, row[:3])) for model, row in four.items()}),
             "In every slice, the 1st percentile of the rates is at most a tenth below the "
             "guarantee. The text reads this off a plotted CDF, after only 7 rounds.",
             map(guarantees_met, four.values()),
@@ -286,8 +286,8 @@ def rate_claims(four: dict[str, list[Service]]) -> list[Claim]:
             "geometric means in Mbit/s, under WAC at 1, WAC at 0.5 and no guarantee: "
             + _by_model(
                 {
-                    model: ", ".join(typical(own[index]) for index in (0, 1, 3))
-                    for model, own in four.items()
+                    model: ", ".join(typical(slices[index]) for index in (0, 1, 3))
+                    for model, slices in four.items()
                 }
             ),
             "The geometric mean rate, whose log is a slice's utility, rises with the guarantee.",

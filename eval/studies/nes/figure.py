@@ -72,7 +72,7 @@ def _plot_four_slices(axes: Axes, four: dict[str, list[Service]]) -> None:
     x, width = np.arange(len(FOUR_BLOCKING)), 0.27
     axes.bar(x - width, FOUR_BLOCKING, width, color=MUTED_COLOUR, label="published")
     for index, (model, slices) in enumerate(four.items()):
-        mean, low, high = columns_of(own.blocking for own in slices)
+        mean, low, high = columns_of(slice_.blocking for slice_ in slices)
         error = [mean - low, high - mean]
         axes.bar(x + index * width, mean, width, yerr=error, color=colour_of(index), label=model)
     axes.set_xticks(x, _SLICES)
@@ -81,10 +81,10 @@ def _plot_four_slices(axes: Axes, four: dict[str, list[Service]]) -> None:
 
 def _plot_rates(axes: Axes, four: dict[str, list[Service]]) -> None:
     for model, slices in four.items():
-        for index, (name, own) in enumerate(zip(_SLICES, slices, strict=True)):
+        for index, (name, slice_) in enumerate(zip(_SLICES, slices, strict=True)):
             axes.plot(
-                own.percentiles_mbps,
-                np.array(PERCENTILES)[: len(own.percentiles_mbps)] / 100,
+                slice_.percentiles_mbps,
+                np.array(PERCENTILES)[: len(slice_.percentiles_mbps)] / 100,
                 linestyle=LINE_STYLES[model],
                 color=colour_of(index),
                 marker=marker_of(index),

@@ -58,8 +58,8 @@ class Setting(NamedTuple):
         traffic = {"arrivals_per_s": each, "holding_s": self.holding_s, "mobility": self.mobility}
         sizes = {"users": round(users), "slots": round(users + 7 * users**0.5)}
         slices = [
-            traffic | sizes | {"min_rate_mbps": own.min_rate_mbps, "guaranteed": own.guaranteed}
-            for own in self.tenants
+            traffic | sizes | {"min_rate_mbps": sla.min_rate_mbps, "guaranteed": sla.guaranteed}
+            for sla in self.tenants
         ]
         timing = {"steps": warmup + counted_steps, "step_s": _STEP_S}
         world = {"slices": slices, "radio": radio(self.rate_model), **timing}
@@ -73,7 +73,8 @@ class Setting(NamedTuple):
         """Play an episode, and yield after each step the actions that would come next."""
         assignments = zip(env.possible_agents, self.tenants, guards, strict=True)
         policies = {
-            agent: _POLICIES[own.policy](env, agent, guard) for agent, own, guard in assignments
+            agent: _POLICIES[tenant.policy](env, agent, guard)
+            for agent, tenant, guard in assignments
         }
         observations, _ = env.reset(int(np.random.default_rng(seed).integers(2**62)))
         actions = {agent: policy.act(observations[agent]) for agent, policy in policies.items()}
@@ -99,7 +100,7 @@ def among(
     market: scpa.Market, chosen: BoolArray, min_rate: FloatArray, alpha: float = 1
 ) -> nes.Market:
     columns = market.slice, market.cell, market.peak_rate, market.priority, min_rate
-    return nes.Market(market.share, [alpha] * market.slices, *(own[chosen] for own in columns))
+    return nes.Market(market.share, [alpha] * market.slices, *(col[chosen] for col in columns))
 
 
 def utilities(market: nes.Market) -> Row:
@@ -160,13 +161,13 @@ def admitted_by(admission: str, market: nes.Market) -> BoolArray:
     """
     admitted, (policy, _, guard) = np.ones(market.users, bool), admission.partition(" ")
     bid = market.bids(market.weights())
-    for index, own in enumerate(market.members):
-        arrivals = market.share[index], market.cell[own], market.need[own], np.ones(len(own))
+    for index, rows in enumerate(market.members):
+        arrivals = market.share[index], market.cell[rows], market.need[rows], np.ones(len(rows))
         if policy == "WAC":
-            admitted[own] = nes.wac(*arrivals)
+            admitted[rows] = nes.wac(*arrivals)
         elif policy == "LAC":
             rival_load = np.delete(bid, index, axis=0).sum(axis=0)
-            admitted[own] = nes.lac(*arrivals, rival_load, guard=float(guard))
+            admitted[rows] = nes.lac(*arrivals, rival_load, guard=float(guard))
     return admitted
 
 
@@ -192,7 +193,7 @@ def convergence(market: nes.Market) -> Row:
     final, weight = nes.nash(market, max_rounds=100), None
     row: Row = {"slices": market.slices, "users": market.users, "converged": final.converged}
     row |= {"rounds": final.rounds, "dropped": int(np.sum(~final.kept))}
-    for played in ROUNDS if final.converged else ():
+    for round_ in ROUNDS if final.converged else ():
         weight = nes.nash(market, weight, max_rounds=1).weight
-        row[f"error_{played}"] = np.sqrt(np.mean((weight - final.weight) ** 2))
+        row[f"error_{round_}"] = np.sqrt(np.mean((weight - final.weight) ** 2))
     return row

@@ -45,7 +45,7 @@ def run(context: StudyContext) -> Findings:
         *claims.four_slice_claims(four),
         *claims.rate_claims(four),
     ]
-    slices = [(model, n, own) for model in four for n, own in enumerate(four[model], 1)]
+    slices = [(model, n, slice_) for model in four for n, slice_ in enumerate(four[model], 1)]
     tables = {
         "utility": panel_table(
             *("rate_model", "allocation", "guaranteed"),
@@ -55,25 +55,25 @@ def run(context: StudyContext) -> Findings:
         ),
         "gain": panel_table("rate_model", "line", "arrivals_per_s", gain=gain),
         "blocking": [
-            own.row(rate_model=model, policy=name, guaranteed=fraction)
-            for (model, name, fraction), own in mixed.items()
+            slice_.row(rate_model=model, policy=name, guaranteed=fraction)
+            for (model, name, fraction), slice_ in mixed.items()
         ],
-        "four-slices": [own.row(rate_model=model, slice=n) for model, n, own in slices],
+        "four-slices": [slice_.row(rate_model=model, slice=n) for model, n, slice_ in slices],
         "rates": [
             {"rate_model": model, "slice": n, "percentile": percentile, "rate_mbps": rate}
-            for model, n, own in slices
-            for percentile, rate in zip(PERCENTILES, own.percentiles_mbps, strict=False)
+            for model, n, slice_ in slices
+            for percentile, rate in zip(PERCENTILES, slice_.percentiles_mbps, strict=False)
         ],
         "convergence": [
-            {"rate_model": model, "admission": name, "cases": own.cases, "dropping": own.dropping}
-            | {f"converged_{end}": value for end, value in own.converged}
-            for (model, name), own in converging.items()
+            {"rate_model": model, "admission": name, "cases": runs.cases, "dropping": runs.dropping}
+            | {f"converged_{end}": value for end, value in runs.converged}
+            for (model, name), runs in converging.items()
         ],
         "errors": [
-            {"rate_model": model, "admission": name, "round": played}
+            {"rate_model": model, "admission": name, "round": round_}
             | {"median": error.mean, "low": error.low, "high": error.high}
-            for (model, name), own in converging.items()
-            for played, error in own.errors.items()
+            for (model, name), summary in converging.items()
+            for round_, error in summary.errors.items()
         ],
         "random-cases": cases,
     }
@@ -130,11 +130,11 @@ def _admission(
     ]
     settings += [Setting(FOUR_SLICES, 10, 60, "waypoint", model) for model in RATE_MODELS]
     tasks = [partial(samples.tuned, setting, *steps_and_episodes) for setting in settings]
-    found = _gather(context, 1, tasks, same_worlds=True)
-    mixed = {mix: service(slice(None), *own) for mix, own in zip(mixes, found, strict=False)}
+    tuned = _gather(context, 1, tasks, same_worlds=True)
+    mixed = {mix: service(slice(None), *run) for mix, run in zip(mixes, tuned, strict=False)}
     four = {
-        model: [service(slice(n, n + 1), *own) for n in range(len(FOUR_SLICES))]
-        for model, own in zip(RATE_MODELS, found[len(mixes) :], strict=True)
+        model: [service(slice(n, n + 1), *outcome) for n in range(len(FOUR_SLICES))]
+        for model, outcome in zip(RATE_MODELS, tuned[len(mixes) :], strict=True)
     }
     return mixed, four
 

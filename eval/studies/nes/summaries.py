@@ -45,8 +45,8 @@ def service(slices: slice, guards: FloatArray, scores: Scores) -> Service:
     """The scores of some slices, taken together. Where nobody is admitted, nobody is dropped."""
     nothing = Interval(mean=0, low=0, high=0)
     blocking, dropping = (
-        bootstrap(*own[..., slices].sum(axis=2)) or nothing
-        for own in (scores.blocking, scores.dropping)
+        bootstrap(*counts[..., slices].sum(axis=2)) or nothing
+        for counts in (scores.blocking, scores.dropping)
     )
     rate = scores.rate_mbps[:, slices].astype(float)
     kept = ~np.isnan(rate)
@@ -66,9 +66,9 @@ def convergence(cases: list[Row]) -> Convergence:
     fraction = Interval(mean=len(converged) / len(cases), low=low, high=high)
     dropping = sum(case["dropped"] for case in cases) / sum(case["users"] for case in cases)
     medians = {}
-    for played in ROUNDS if converged else ():
-        errors = [case[f"error_{played}"] for case in converged]
+    for round_ in ROUNDS if converged else ():
+        errors = [case[f"error_{round_}"] for case in converged]
         low, high = quantile_test(errors).confidence_interval()
         ends = {"low": np.fmax(low, min(errors)), "high": np.fmin(high, max(errors))}
-        medians[played] = Interval(mean=np.median(errors), **ends)
+        medians[round_] = Interval(mean=np.median(errors), **ends)
     return Convergence(len(cases), fraction, dropping, medians)

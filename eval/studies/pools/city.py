@@ -85,7 +85,7 @@ def saving_claims(over_gps: ByOverlap, over_complete: ByOverlap) -> list[Claim]:
             "Saving over GPS at 57 cells",
             f"up to {PUBLISHED_SAVING:.0%}",
             "up to "
-            + ", ".join(f"{format_ci(mean)} at {own:.0%} overlap" for own, mean in largest.items()),
+            + ", ".join(f"{format_ci(ci)} at {part:.0%} overlap" for part, ci in largest.items()),
             "At every overlap, the largest mean saving is within a fifth of 50%.",
             {overlap: near(mean.mean, PUBLISHED_SAVING) for overlap, mean in largest.items()},
             _OVERLAP_AND_LOADS,
@@ -141,7 +141,7 @@ def log_rate_claim(gps: ByOverlap, complete: ByOverlap) -> Claim:
         f"under complete pooling, slice 1's log rate exceeds slice 4's: {_at_ends(complete, lead)}",
         "In all cases and at every overlap, mean log rates fall from slice 1 to 4 under both.",
         {
-            overlap: all(_falls(line.values()) for own in both for line in own.values())
+            overlap: all(_falls(line.values()) for lines in both for line in lines.values())
             for overlap, *both in zip(gps, gps.values(), complete.values(), strict=True)
         },
     )

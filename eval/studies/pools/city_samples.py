@@ -38,8 +38,9 @@ def slaw_maps(key: int) -> FloatArray:
 
 def separated(maps: FloatArray, overlap: float) -> FloatArray:
     """Rescale each map so that the fraction `overlap` lies at cells where another is larger."""
-    own = maps.argmax(axis=0) == np.arange(len(maps))[:, None]
-    return _normalised((1 - overlap) * _normalised(maps * own) + overlap * _normalised(maps * ~own))
+    home = maps.argmax(axis=0) == np.arange(len(maps))[:, None]
+    at_home, away = _normalised(maps * home), _normalised(maps * ~home)
+    return _normalised((1 - overlap) * at_home + overlap * away)
 
 
 def pattern(case: str, maps: FloatArray, overlap: float) -> FloatArray:
@@ -76,13 +77,13 @@ def equal_shares(job: tuple[str, FloatArray]) -> list[Row]:
         for load in LOADS:
             users = pattern(case, maps, overlaps[0]) * load * CELLS / SLICES
             network = pools.Network(np.full(users.shape, 1 / SLICES), users, np.ones(CELLS))
-            found, gps, complete = (
+            greedy, gps, complete = (
                 pools.expected_utility(network, partition)
                 for partition in (pools.greedy_partition(network), *_BENCHMARKS)
             )
-            best = max(found, complete)
+            best = max(greedy, complete)
             savings = {"over_gps": np.expm1(best - gps), "over_complete": np.expm1(best - complete)}
-            rows += [{"case": case, "overlap": own, "load": load} | savings for own in overlaps]
+            rows += [{"case": case, "overlap": at, "load": load} | savings for at in overlaps]
     return rows
 
 
@@ -126,13 +127,13 @@ def proportional_shares(job: tuple[str, FloatArray]) -> list[Row]:
             np.mean([log_rates(network, partition) for network in networks], axis=0)
             for partition in _BENCHMARKS
         )
-        found = pools.greedy_partition(networks[0])
-        over_complete = pools.capacity_saving(networks[0], found, pools.complete_pooling(CELLS))
+        greedy = pools.greedy_partition(networks[0])
+        over_complete = pools.capacity_saving(networks[0], greedy, pools.complete_pooling(CELLS))
         rows += [
-            {"case": case, "overlap": own, "slice": index + 1, "over_complete": over_complete}
+            {"case": case, "overlap": overlap, "slice": index + 1, "over_complete": over_complete}
             | {"gps": gps[index], "complete": complete[index]}
             | {"gain": (complete[index] - gps[index]) / abs(gps[index])}
-            for own in overlaps
+            for overlap in overlaps
             for index in range(SLICES)
         ]
     return rows

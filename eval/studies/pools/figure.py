@@ -69,7 +69,7 @@ def _plot_city_savings(
     ):
         _log_scale(by_load)
         plot(by_load, means[0], "57 cells, no overlap", _LOAD, f"Saving over {benchmark}")
-        lines = _along_overlap({overlap: peaks(own) for overlap, own in means.items()})
+        lines = _along_overlap({overlap: peaks(cases) for overlap, cases in means.items()})
         plot(by_overlap, lines, "57 cells", _OVERLAP, f"Peak saving over {benchmark}")
     for axes in (gps, gps_by_overlap):
         axes.axhline(PUBLISHED_SAVING, linestyle="--", color=MUTED_COLOUR, linewidth=1)
@@ -80,14 +80,15 @@ def _plot_slice_gains(by_slice: Axes, *by_overlap: Axes, gain: ByOverlap) -> Non
     along = "Slice, from the largest share per user"
     plot(by_slice, gain[widest], f"57 cells, {widest:.0%} overlap", along, label)
     for axes, case in zip(by_overlap, ("complementary", "mixed"), strict=True):
-        lines = _along_overlap({overlap: own[case] for overlap, own in gain.items()})
+        lines = _along_overlap({overlap: cases[case] for overlap, cases in gain.items()})
         plot(axes, lines, f"Slice, with {case} loads", _OVERLAP, label)
 
 
 def _along_overlap(means: dict[float, dict[str, Interval]]) -> Curves:
     """Lines along the overlaps, which are spaced evenly whatever their values."""
     return {
-        name: {f"{overlap:.0%}": own[name] for overlap, own in means.items()} for name in means[0]
+        name: {f"{overlap:.0%}": lines[name] for overlap, lines in means.items()}
+        for name in means[0]
     }
 
 

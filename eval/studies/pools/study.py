@@ -70,12 +70,12 @@ def run(context: StudyContext) -> Findings:
 
 
 def by_case(rows: list[Row]) -> dict[str, list[Row]]:
-    return {case: list(own) for case, own in groupby(rows, itemgetter("case"))}
+    return {case: list(group) for case, group in groupby(rows, itemgetter("case"))}
 
 
 def _format_ranges(rows: list[Row], value: str) -> str:
     """Each partition, and the load from which it is the best."""
-    runs = ((name, [row["load"] for row in own]) for name, own in groupby(rows, itemgetter(value)))
+    runs = ((name, [row["load"] for row in run]) for name, run in groupby(rows, itemgetter(value)))
     return "; ".join(f"{name} from L = {loads[0]}" for name, loads in runs)
 
 

@@ -37,8 +37,8 @@ Samples = dict[tuple[str, str], FloatArray]
 
 def run(context: StudyContext) -> Findings:
     drops = partial(sample, context.seed, 100 if context.quick else 400)
-    found = dict(zip(_MODELS, context.map(drops, _MODELS.values()), strict=True))
-    samples = {(name, key): values for name, own in found.items() for key, values in own.items()}
+    by_model = dict(zip(_MODELS, context.map(drops, _MODELS.values()), strict=True))
+    samples = {(name, key): by_model[name][key] for name in _MODELS for key in _QUANTITIES}
     rows = [
         {"model": name, "quantity": quantity, "percentile": percentile, "db": value}
         for (name, quantity), values in samples.items()
@@ -62,12 +62,12 @@ def sample(seed: int, drops: int, model: str) -> dict[str, FloatArray]:
         nearest_sites(world.layout.site_m, position_m, 1)[0][:, 0]
         >= PATH_LOSS[model].min_distance_m
     )
-    found = {
+    decibels = {
         "SINR": _decibels(world.radio.sinr),
         "SIR": _decibels(noiseless.radio.sinr),
         "coupling loss": budget_db - _decibels(world.radio.candidates.snr),
     }
-    return {quantity: values[kept] for quantity, values in found.items()}
+    return {quantity: values[kept] for quantity, values in decibels.items()}
 
 
 def _world(keys: np.ndarray, radio: dict[str, object]) -> tuple[Scenario, World]:

@@ -28,8 +28,8 @@ def _at(values: Panels, alphas: tuple[float, ...], density: int | None = None) -
     return [
         line[alpha]
         for lines in values.values()
-        for own, line in lines.items()
-        if density in (None, own)
+        for at_density, line in lines.items()
+        if density in (None, at_density)
         for alpha in alphas
     ]
 
@@ -50,7 +50,7 @@ def gain_claim(gain: Panels) -> Claim:
         "Gain over static slicing for α ≤ 1",
         "up to 50%",
         f"{span(_at(gain, _LOW_ALPHAS))}; by users a cell, "
-        + ", ".join(f"{_means(_at(gain, _LOW_ALPHAS, own))} at {own}" for own in densities),
+        + ", ".join(f"{_means(_at(gain, _LOW_ALPHAS, d))} at {d}" for d in densities),
         "Every mean gain is above 0, and the largest is within a fifth of 50%.",
         (positive and near(peak, 0.5) for peak in peaks),
         _GRID,
@@ -78,13 +78,14 @@ def rounds_claims(rounds: dict[float, Panels]) -> list[Claim]:
     """`rounds` is by tolerance."""
 
     def claim(name: str, published: int, alphas: tuple[float, ...], omitted: str) -> Claim:
-        points = {limit: _at(own, alphas) for limit, own in rounds.items()}
-        means = [point.mean for own in points.values() for point in own]
+        points = {limit: _at(line, alphas) for limit, line in rounds.items()}
+        means = [point.mean for line in points.values() for point in line]
         return across(
             f"Rounds of best responses for {name}",
             f"about {published}",
             "; ".join(
-                f"{span(own, '.1f')} at a tolerance of {limit:.0e}" for limit, own in points.items()
+                f"{span(line, '.1f')} at a tolerance of {limit:.0e}"
+                for limit, line in points.items()
             ),
             "The mean number of rounds until no weight moves by the tolerance times the mean "
             f"weight is within a fifth of {published}.",
@@ -147,10 +148,10 @@ def protection_claim(gain: Panels) -> Claim:
 
     def protected(lines: Curves, alphas: tuple[float, ...]) -> bool:
         gains = [[lines[index][alpha].mean for alpha in alphas] for index in (1, 2)]
-        return all(min(own) > 0 and max(own) - min(own) < fmean(own) for own in gains)
+        return all(min(line) > 0 and max(line) - min(line) < fmean(line) for line in gains)
 
     ranges = [THIRD_ALPHAS[cut : len(THIRD_ALPHAS) - cut] for cut in range(len(THIRD_ALPHAS) // 2)]
-    widest, narrowest = (f"{own[0]:g} to {own[-1]:g}" for own in (ranges[0], ranges[-1]))
+    widest, narrowest = (f"{alphas[0]:g} to {alphas[-1]:g}" for alphas in (ranges[0], ranges[-1]))
     return across(
         "One slice's α leaves the others protected",
         "above static, and fairly insensitive",
@@ -173,8 +174,8 @@ def fairness_claim(spread: Panels) -> Claim:
         "more even as α grows",
         f"coefficient of variation from α = {THIRD_ALPHAS[0]:g} to {THIRD_ALPHAS[-1]:g}: "
         + "; ".join(
-            f"{model}, {format_ci(own[0], '.2f')} to {format_ci(own[-1], '.2f')}"
-            for model, own in third.items()
+            f"{model}, {format_ci(line[0], '.2f')} to {format_ci(line[-1], '.2f')}"
+            for model, line in third.items()
         ),
         "The third slice's coefficient of variation falls at every step of α.",
         map(decreasing, third.values()),
@@ -197,7 +198,7 @@ def mobility_claims(gain: dict[int, Panels]) -> list[Claim]:
         no_rise = all(after.low <= before.high for before, after in pairwise(points))
         return no_rise and points[-1].mean < points[0].mean
 
-    settings = [lines for own in gain.values() for lines in own.values()]
+    settings = [lines for by_density in gain.values() for lines in by_density.values()]
     usual, omitted = gain[DEFAULT_DENSITY], f"{_DENSITIES} or {THRESHOLDS}"
     ordered = list(map(complementary_gain_more, settings))
     return [

@@ -33,7 +33,7 @@ def draw(
     mark_published(axes[2], [0.25, 1, np.nan, 2.7, 3.3], [8, 8, np.nan, 16, 16])
     _by_alpha(axes[3], patterns, f"Hotspots, {usual}", "Gain over static slicing")
     names = {1: "1 (α = 1)", 2: "2 (α = 4)", 3: "3"}
-    named = {model: {names[n]: own[n] for n in own} for model, own in thirds.items()}
+    named = {model: {names[n]: lines[n] for n in lines} for model, lines in thirds.items()}
     _by_alpha(axes[4], named, "Slice", "Own gain over static")
     axes[4].set_xlabel("α of slice 3")
     _plot_envy(axes[5], envy)
@@ -74,8 +74,8 @@ def _by_alpha(axes: Axes, values: Panels, title: str, label: str, *, percent: bo
 
 def _plot_envy(axes: Axes, envy: dict[str, list[float]]) -> None:
     """As a ratio of equivalent rates, which is 0 where every swap leaves some user nothing."""
-    for model, own in envy.items():
-        axes.ecdf(np.exp(own), color=colour_of(0), linestyle=LINE_STYLES[model], label=model)
+    for model, log_ratios in envy.items():
+        axes.ecdf(np.exp(log_ratios), color=colour_of(0), linestyle=LINE_STYLES[model], label=model)
     mark_published(axes, [1, 1], [0, 1])
     finish(axes, "Envy", "Rate after the best swap over rate before", "CDF over random cases")
     axes.set_ylim(0, 1.02)

@@ -36,7 +36,7 @@ def draw_markets(
     """The first snapshots of `count` episodes, with `users` split equally among equal slices."""
     each = {"users": max(round(users / len(slices)), 1)}
     world = {"network": network, "radio": radio(rate_model)}
-    scenario = Scenario.parse(world | {"slices": [own | each for own in slices]}, "study")
+    scenario = Scenario.parse(world | {"slices": [slice_ | each for slice_ in slices]}, "study")
     core = make_core(Task("scpa", scenario), count)
     assert isinstance(core, ScpaCore)
     core.reset(int(np.random.default_rng(seed).integers(2**62)))
@@ -62,7 +62,9 @@ def as_one_slice(market: Market) -> Market:
 def gain_over_static(market: Market, rate: FloatArray) -> float:
     """The extra capacity with which static slicing reaches the network utility of `rate`."""
     network = as_one_slice(market)
-    reached, static = (scpa.rewards(network, own)[0] for own in (rate, scpa.static_rates(market)))
+    reached, static = (
+        scpa.rewards(network, rates)[0] for rates in (rate, scpa.static_rates(market))
+    )
     return float(np.expm1(reached - static))
 
 
@@ -85,10 +87,10 @@ def efficiency(market: Market) -> Row:
 def rounds_to_settle(market: Market) -> dict[float, int]:
     """The rounds of sequential best responses, for each tolerance that they reach."""
     weight, rounds = market.weights(), dict[float, int]()
-    for played in range(1, MAX_ROUNDS + 1):
+    for round_ in range(1, MAX_ROUNDS + 1):
         before, weight = weight, scpa.dynamics(market, weight, max_rounds=1).weight
         move = np.abs(weight - before).max() / weight.mean()
-        rounds = {tolerance: played for tolerance in TOLERANCES if move < tolerance} | rounds
+        rounds = {tolerance: round_ for tolerance in TOLERANCES if move < tolerance} | rounds
         if len(rounds) == len(TOLERANCES):
             break
     return rounds

@@ -29,9 +29,9 @@ def run(context: StudyContext) -> Findings:
         return context.rows(call, seeded)
 
     settings = product(RATE_MODELS, PATTERNS, DENSITIES)
-    rows = gather(0, [partial(samples.by_alpha, *own, worlds) for own in settings], jobs)
-    thirds = gather(1, [partial(samples.protection, own, worlds) for own in RATE_MODELS], jobs)
-    tasks = [partial(samples.random_cases, own, _CASES_PER_NETWORK) for own in RATE_MODELS]
+    rows = gather(0, [partial(samples.by_alpha, *setting, worlds) for setting in settings], jobs)
+    thirds = gather(1, [partial(samples.protection, model, worlds) for model in RATE_MODELS], jobs)
+    tasks = [partial(samples.random_cases, model, _CASES_PER_NETWORK) for model in RATE_MODELS]
     cases = gather(2, tasks, networks)
 
     uniform = [row for row in rows if row["pattern"] == "uniform"]
@@ -63,13 +63,13 @@ def run(context: StudyContext) -> Findings:
         ),
         "rounds": [
             {"tolerance": limit} | row
-            for limit, own in rounds.items()
-            for row in panel_table("rate_model", "density", "alpha", rounds=own)
+            for limit, panel in rounds.items()
+            for row in panel_table("rate_model", "density", "alpha", rounds=panel)
         ],
         "mobility": [
             {"density": density} | row
-            for density, own in by_pattern.items()
-            for row in panel_table("rate_model", "pattern", "alpha", gain=own)
+            for density, panel in by_pattern.items()
+            for row in panel_table("rate_model", "pattern", "alpha", gain=panel)
         ],
         "protection": panel_table(
             "rate_model", "slice", "third_alpha", rate_mbps=rate, gain=protected, spread=spread
@@ -77,7 +77,7 @@ def run(context: StudyContext) -> Findings:
         "random-cases": cases,
     }
     by_tolerance = {
-        model: {f"{limit:.0e}": own[model][DEFAULT_DENSITY] for limit, own in rounds.items()}
+        model: {f"{limit:.0e}": panel[model][DEFAULT_DENSITY] for limit, panel in rounds.items()}
         for model in RATE_MODELS
     }
     envy = {

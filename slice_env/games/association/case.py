@@ -35,13 +35,13 @@ class Case(BaseCase):
         return self
 
 
-def _as_result(found: Association) -> Result:
-    return found._asdict()
+def _as_result(association: Association) -> Result:
+    return association._asdict()
 
 
 def _centralized(case: Case, max_rounds: int | None) -> Result:
-    found, bound = methods.centralized_with_bound(case.network)
-    return _as_result(found) | {"upper_bound": bound}
+    association, bound = methods.centralized_with_bound(case.network)
+    return _as_result(association) | {"upper_bound": bound}
 
 
 def _static_greedy(case: Case, max_rounds: int | None) -> Result:

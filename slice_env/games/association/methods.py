@@ -96,8 +96,8 @@ def static_slicing(
     private.candidates, private.peak_rate = private_cells(
         network.candidates, network.peak_rate, network.slice, network.share
     )
-    found = method(private)
-    return found._replace(cell=found.cell // network.share.size)
+    association = method(private)
+    return association._replace(cell=association.cell // network.share.size)
 
 
 def _run_greedy(

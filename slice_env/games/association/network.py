@@ -75,9 +75,9 @@ class Network:
     def _choice(self, cell: ArrayLike) -> IntArray:
         chosen = _indices("cell", cell, 1, self.cells, "cells")
         require_length("cell", chosen, "slice", self.slice.size)
-        found = (self.candidates == chosen) & (self.peak_rate > 0)
-        raise_where("cell", chosen, ~found.any(axis=0), "that cell is out of the user's reach")
-        return found.argmax(axis=0)
+        matches = (self.candidates == chosen) & (self.peak_rate > 0)
+        raise_where("cell", chosen, ~matches.any(axis=0), "that cell is out of the user's reach")
+        return matches.argmax(axis=0)
 
     def _outcome(self, choice: IntArray, moves: int = 0, converged: bool = True) -> Association:
         rate = mora_rates(self.candidates, self.peak_rate, self.weight, choice, self.cells)

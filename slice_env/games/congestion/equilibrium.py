@@ -57,8 +57,8 @@ def _estimate(
     users, steps = _newton(active_demand[:active], capacity, charge[:active], max_steps)
     row = 0
     for index in range(len(demand)):
-        found = demand[index] > 0 and vector_sum(users[row]) > 0
-        shape = users[row] if found else capacity
+        solved = demand[index] > 0 and vector_sum(users[row]) > 0
+        shape = users[row] if solved else capacity
         scale = demand[index] / vector_sum(shape)
         for cell in range(len(price)):
             allocation[index, cell] = shape[cell] * scale

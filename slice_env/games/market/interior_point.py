@@ -76,7 +76,7 @@ class InteriorPoint:
         x = self._factors.solve(np.concatenate([0 * cost, self._target]))[:size]
         y = self._factors.solve(np.concatenate([cost, zeros]))[size:]
         z = cost - self._transposed @ y
-        x, z = (own + max(-1.5 * own.min(), 1e-6) for own in (x, z))
+        x, z = (point + max(-1.5 * point.min(), 1e-6) for point in (x, z))
         return Iterate(x + _dot(x, z) / z.sum() / 2, z + _dot(x, z) / x.sum() / 2, y)
 
     def _step(

@@ -60,15 +60,15 @@ def negotiate(
     programme.add_constraints((1, fraction), high=1)
     programme.add_constraints((1, share[None]), high=1)
     for owner, money in enumerate(cell.money(gaps)):
-        own, window = cell.tenant == owner, int(cell.window[owner])
+        members, window = cell.tenant == owner, int(cell.window[owner])
         for start in range(0, len(rates), window):
-            block = np.s_[start : start + window, own]
+            block = np.s_[start : start + window, members]
             terms = share[owner], deviation[owner]
             _add_terms_constraints(
-                programme, cell, fraction[block], cell.service[own], *terms, money
+                programme, cell, fraction[block], cell.service[members], *terms, money
             )
             _add_gap_constraints(
-                programme, fraction[block], rates[block], cell.service[own], len(rates)
+                programme, fraction[block], rates[block], cell.service[members], len(rates)
             )
     value, bound, exact = programme.solve(float(tolerance), int(max_nodes))
     allocation = value[fraction] / np.maximum(1, value[fraction].sum(axis=1, keepdims=True))
@@ -83,9 +83,9 @@ def _likely_slots(cell: Cell, rate: FloatArray) -> BoolArray:
     slots, elastic = len(rate), cell.service == services.ELASTIC
     good = np.argsort(np.argsort(-rate, axis=0), axis=0) < max(2, 2 * slots / max(1, cell.users))
     for owner in np.unique(cell.tenant):
-        own = np.flatnonzero(cell.tenant == owner)
-        own = own[elastic[own]] if elastic[own].any() else own
-        good[np.arange(slots), own[rate[:, own].argmax(axis=1)]] = True
+        members = np.flatnonzero(cell.tenant == owner)
+        members = members[elastic[members]] if elastic[members].any() else members
+        good[np.arange(slots), members[rate[:, members].argmax(axis=1)]] = True
     return good
 
 

@@ -91,11 +91,11 @@ class Programme:
         if not finished:
             from scipy.optimize import milp
 
-            given = {"bounds": (0, high), "constraints": (matrix, *bounds[:2])}
+            model = {"bounds": (0, high), "constraints": (matrix, *bounds[:2])}
             limits = {"mip_rel_gap": tolerance, "node_limit": max_nodes}
             with highs.silenced():
-                found = highs.scipy_solve(milp, cost, integrality=integer, options=limits, **given)
-            if found.x is not None:
-                best = found.x.clip(0, high) if found.fun < cost @ best else best
-                bound, finished = found.mip_dual_bound, found.success
+                result = highs.scipy_solve(milp, cost, integrality=integer, options=limits, **model)
+            if result.x is not None:
+                best = result.x.clip(0, high) if result.fun < cost @ best else best
+                bound, finished = result.mip_dual_bound, result.success
         return best, bound, bool(finished)

@@ -79,8 +79,8 @@ class RowColumnGeneration:
                 f"HiGHS could not solve P2: {highs.modelStatusToString(status)}. "
                 "Bring rates, costs and budgets nearer to 1."
             )
-        found, dual, value = highs.getSolution(), *map(np.zeros, self._matrix.shape)
-        value[self._columns], dual[self._rows] = found.col_value, found.row_dual
+        solution, dual, value = highs.getSolution(), *map(np.zeros, self._matrix.shape)
+        value[self._columns], dual[self._rows] = solution.col_value, solution.row_dual
         return value, dual
 
     def _add(self, rows: IntArray, columns: IntArray) -> None:

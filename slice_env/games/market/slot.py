@@ -232,14 +232,14 @@ def _relax(
         )
         # What is left of a tenant's floor is its own. Beyond that it draws on the spare, while it
         # has room and a gap.
-        own = max(0.0, tenants[_FLOOR, owner] - tenants[_USED, owner])
-        room = min(own + spare, tenants[_CEILING, owner] - tenants[_USED, owner])
+        reserved = max(0.0, tenants[_FLOOR, owner] - tenants[_USED, owner])
+        room = min(reserved + spare, tenants[_CEILING, owner] - tenants[_USED, owner])
         if room <= 0:
             continue
         useful = (tenants[_BASE_GAP, owner] - tenants[_GAIN, owner]) / slope
-        taken = min(length, max(own, min(room, useful)))
+        taken = min(length, max(reserved, min(room, useful)))
         users[_TAKEN + piece, user] = taken
-        spare -= max(0.0, taken - own)
+        spare -= max(0.0, taken - reserved)
         tenants[_USED, owner] += taken
         tenants[_GAIN, owner] += taken * slope
         if piece == 0 and 0 < taken < length and (fractional < 0 or owner < tenant[fractional]):

@@ -48,9 +48,9 @@ def _run_dynamics(case: Case, max_rounds: int | None, stride: float) -> Result:
 
 
 def _best_response(case: Case, max_rounds: int | None) -> Result:
-    given = case.market.weights(case.weight)
-    weight, rate = best_responses(case.market, given)
-    return {"weight": weight, **_rates(case, rate), "regret": regret(case.market, given)}
+    profile = case.market.weights(case.weight)
+    weight, rate = best_responses(case.market, profile)
+    return {"weight": weight, **_rates(case, rate), "regret": regret(case.market, profile)}
 
 
 def _social_optimum(case: Case, max_rounds: int | None) -> Result:

@@ -92,21 +92,21 @@ def play_round(game: Auction, stride: float, kept: BoolArray, weight: FloatArray
     for index in range(slices - 2, -1, -1):
         for cell_index in range(cells):
             later[index, cell_index] = later[index + 1, cell_index]
-        own = slice(start[index + 1], start[index + 2])
-        add_load(cell[own], weight[own], later[index])
+        rows = slice(start[index + 1], start[index + 2])
+        add_load(cell[rows], weight[rows], later[index])
 
     for index in range(slices):
-        own, rival = slice(start[index], start[index + 1]), later[index]
+        rows, rival = slice(start[index], start[index + 1]), later[index]
         for cell_index in range(cells):
             rival[cell_index] += earlier[cell_index]
         users = bidders_between(game.users, start[index], start[index + 1])
-        select(share[index], users.cell, users.need, users.rank, rival, kept[own])
-        best_weights(share[index], alpha[index], users, kept[own], rival, weight[own])
-        move = max(move, _relative_distance(weight[own], before[own]))
+        select(share[index], users.cell, users.need, users.rank, rival, kept[rows])
+        best_weights(share[index], alpha[index], users, kept[rows], rival, weight[rows])
+        move = max(move, _relative_distance(weight[rows], before[rows]))
         if stride < 1:
             for user in range(start[index], start[index + 1]):
                 weight[user] += (1 - stride) * (before[user] - weight[user]) * kept[user]
-        add_load(cell[own], weight[own], earlier)
+        add_load(cell[rows], weight[rows], earlier)
     return move
 
 

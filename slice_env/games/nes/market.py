@@ -43,7 +43,7 @@ class Market(scpa.Market):
     @cached_property
     def queues(self) -> list[IntArray]:
         """The users of each slice in the order that selection takes them: by rank, then by need."""
-        return [own[np.lexsort((self.need[own], -self.rank[own]))] for own in self.members]
+        return [users[np.lexsort((self.need[users], -self.rank[users]))] for users in self.members]
 
     def served(self, rate: FloatArray) -> BoolArray:
         """Which users get their minimum rate. Elastic users always do."""

@@ -59,11 +59,11 @@ def rewards_among(market: Market, rate: FloatArray, users: BoolArray) -> FloatAr
 
 def _selected(market: Market, rival: FloatArray) -> BoolArray:
     kept = np.empty(market.users, bool)
-    for index, own in enumerate(market.queues):
-        chosen = np.empty(len(own), bool)
-        rows = market.cell[own], market.need[own], market.rank[own]
+    for index, users in enumerate(market.queues):
+        chosen = np.empty(len(users), bool)
+        rows = market.cell[users], market.need[users], market.rank[users]
         select(market.share[index], *rows, rival[index], chosen)
-        kept[own] = chosen
+        kept[users] = chosen
     return kept
 
 
@@ -71,9 +71,9 @@ def _best_responses_for(
     market: Market, rival: FloatArray, kept: BoolArray
 ) -> tuple[FloatArray, FloatArray]:
     weight = np.empty(market.users)
-    for index, own in enumerate(market.members):
+    for index, users in enumerate(market.members):
         share, alpha = market.share[index], market.alpha[index]
-        best = np.zeros(len(own))
-        best_weights(share, alpha, bidders_of(market, own), kept[own], rival[index], best)
-        weight[own] = best
+        best = np.zeros(len(users))
+        best_weights(share, alpha, bidders_of(market, users), kept[users], rival[index], best)
+        weight[users] = best
     return weight, rates_under(market, weight, market.bids(weight) + rival)

@@ -94,7 +94,7 @@ def _threshold_cost(cost: FloatArray, budget: float) -> float:
     """
     if len(cost) == 1:
         return max(cost[0], 0.0)
-    candidates, size, found = cost.copy(), len(cost), np.inf
+    candidates, size, threshold = cost.copy(), len(cost), np.inf
     while size:
         pivot, spent = candidates[size // 2], 0.0
         for index in range(size):
@@ -103,13 +103,13 @@ def _threshold_cost(cost: FloatArray, budget: float) -> float:
         if affordable:
             budget -= spent
         else:
-            found = pivot
+            threshold = pivot
         remaining = 0
         for index in range(size):
             candidates[remaining] = candidates[index]
             remaining += candidates[index] > pivot if affordable else candidates[index] < pivot
         size = remaining
-    return found
+    return threshold
 
 
 @kernel

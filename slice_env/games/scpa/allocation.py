@@ -33,7 +33,7 @@ def rewards(market: Market, rate: ArrayLike) -> FloatArray:
 def rewards_by(market: Market, rate: FloatArray, priority: FloatArray) -> FloatArray:
     """`rewards` under other priorities, which sum to 1 or 0 in each slice. Nothing is checked."""
     slices = zip(market.members, market.alpha, strict=True)
-    return np.array([log_equivalent_rate(rate[own], priority[own], alpha) for own, alpha in slices])
+    return np.array([log_equivalent_rate(rate[at], priority[at], alpha) for at, alpha in slices])
 
 
 def loads_of_rivals(market: Market, weight: ArrayLike) -> FloatArray:

@@ -59,9 +59,9 @@ def _simultaneous(case: Case, max_rounds: int | None) -> Result:
 
 
 def _best_response(case: Case, max_rounds: int | None) -> Result:
-    given = case.market.weights(case.weight)
-    weight, rate = best_responses(case.market, given)
-    return {"weight": weight, **_rates(rate), "regret": regret(case.market, given)}
+    profile = case.market.weights(case.weight)
+    weight, rate = best_responses(case.market, profile)
+    return {"weight": weight, **_rates(rate), "regret": regret(case.market, profile)}
 
 
 def _social_optimum(case: Case, max_rounds: int | None) -> Result:

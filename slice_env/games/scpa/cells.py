@@ -21,10 +21,10 @@ class CellValues:
     def of(cls, market: Market) -> "CellValues":
         log_value, split = np.empty((market.slices, market.cells)), np.empty(market.users)
         for index, users in enumerate(market.members):
-            own = np.empty(len(users))
+            fraction = np.empty(len(users))
             rows = market.cell[users], market.peak_rate[users], market.priority[users]
-            value_cells(market.alpha[index], *rows, own, log_value[index])
-            split[users] = own
+            value_cells(market.alpha[index], *rows, fraction, log_value[index])
+            split[users] = fraction
         return cls(market, log_value, split)
 
     def weights(self, bid: FloatArray) -> FloatArray:

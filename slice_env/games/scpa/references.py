@@ -52,16 +52,16 @@ def _clear_market(share: FloatArray, alpha: FloatArray, log_value: FloatArray) -
             log_load[cell] = _logsumexp(column)
         moved = 0.0
         for slice_ in range(slices):
-            own, before = log_bid[slice_], log_bid[slice_].copy()
+            row, before = log_bid[slice_], log_bid[slice_].copy()
             step_size = min(alpha[slice_], 1.0) / 2
             for cell in range(cells):
                 target = log_value[slice_, cell] + (1 - 1 / alpha[slice_]) * log_load[cell]
-                if own[cell] > -np.inf:
-                    own[cell] += step_size * (target - own[cell])
-            _normalise(share[slice_], own)
+                if row[cell] > -np.inf:
+                    row[cell] += step_size * (target - row[cell])
+            _normalise(share[slice_], row)
             for cell in range(cells):
-                if own[cell] > -np.inf:
-                    moved = max(moved, abs(own[cell] - before[cell]) / (1 + abs(own[cell])))
+                if row[cell] > -np.inf:
+                    moved = max(moved, abs(row[cell] - before[cell]) / (1 + abs(row[cell])))
         if moved < 1e-11:
             break
     return log_bid

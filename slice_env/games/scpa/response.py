@@ -145,18 +145,18 @@ def best_bids(
             contested += 1
         elif log_value[cell] > -np.inf:
             uncontested += 1
-    found, slope, term = work[2, :contested], work[3, :contested], work[4, :contested]
+    solution, slope, term = work[2, :contested], work[3, :contested], work[4, :contested]
     if contested:
         budget = share - uncontested * min_bid
         _search_multiplier(
-            budget, alpha, min_bid, work[0, :contested], work[1, :contested], found, slope, term
+            budget, alpha, min_bid, work[0, :contested], work[1, :contested], solution, slope, term
         )
     contested_so_far = 0
     for cell in range(len(bid)):
         if log_value[cell] == -np.inf:
             bid[cell] = 0.0
         elif rival[cell] > 0:
-            bid[cell] = found[contested_so_far]
+            bid[cell] = solution[contested_so_far]
             contested_so_far += 1
         else:
             bid[cell] = min_bid if contested else share / uncontested
