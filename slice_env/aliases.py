@@ -42,6 +42,7 @@ CORE_ATTRIBUTES = {
     "succeed": "continue_from",
     "tallies": "episode_metrics",
 }
+PACKETS_ATTRIBUTES = {"move_on": "prepare_step", "worth_of_another_block": "marginal_value"}
 LEDGER_ATTRIBUTES = {
     "mend": "repair",
     "mended": "repaired",

@@ -20,13 +20,13 @@ class _Claiming(Baseline):
 
     core: PacketsCore
 
-    def claim(self, seen: Mapping[str, FloatArray]) -> FloatArray:
+    def claim(self, columns: Mapping[str, FloatArray]) -> FloatArray:
         raise NotImplementedError
 
     def act_batch(self, observations: Float32Array) -> Float32Array:
         self.core.require_current()
-        seen = self.core.observation_layout.unpack(np.asarray(observations, float))
-        return action_for(self.claim(seen), self.core.group)
+        columns = self.core.observation_layout.unpack(np.asarray(observations, float))
+        return action_for(self.claim(columns), self.core.group)
 
 
 class Equal(Zeros):
@@ -40,15 +40,15 @@ class Static(_Claiming):
         super().__init__(env, agent)
         self.core.isolated[self.index] = not self.core.rules.by_operator
 
-    def claim(self, seen: Mapping[str, FloatArray]) -> FloatArray:
-        return seen["share"]
+    def claim(self, columns: Mapping[str, FloatArray]) -> FloatArray:
+        return columns["share"]
 
 
 class Proportional(_Claiming):
     """Splits in proportion to demand: the latest step's arrivals, the queue, and one block."""
 
-    def claim(self, seen: Mapping[str, FloatArray]) -> FloatArray:
-        return seen["arrivals"] + seen["queue"] + 1 / seen["blocks"][..., None]
+    def claim(self, columns: Mapping[str, FloatArray]) -> FloatArray:
+        return columns["arrivals"] + columns["queue"] + 1 / columns["blocks"][..., None]
 
 
 class Margin(_Claiming):
@@ -57,21 +57,23 @@ class Margin(_Claiming):
     def __init__(self, env: PolicyEnv, agent: str) -> None:
         super().__init__(env, agent)
         core, slices = self.core, self.core.scenario.slices
-        own = list(slices) * core.cells if core.rules.by_operator else [slices[self.index]]
+        rows = list(slices) * core.cells if core.rules.by_operator else [slices[self.index]]
         self._settings = core.scenario.packets.margin
-        self._margin = np.array([slice_.margin for slice_ in own])
-        self._demand_gain = np.array([slice_.demand_gain for slice_ in own])
+        self._margin = np.array([slice_.margin for slice_ in rows])
+        self._demand_gain = np.array([slice_.demand_gain for slice_ in rows])
 
-    def claim(self, seen: Mapping[str, FloatArray]) -> FloatArray:
+    def claim(self, columns: Mapping[str, FloatArray]) -> FloatArray:
         settings, rules = self._settings, self.core.rules
         need = need_of(
-            seen,
+            columns,
             recency=settings.recency,
             demand_gain=self._demand_gain,
             margin=self._margin,
             queue_gain=settings.queue_gain,
         )
-        price = 1.0 if rules.by_operator else (seen["rival_load"] + 0.01) ** settings.rival_exponent
+        price = (
+            1.0 if rules.by_operator else (columns["rival_load"] + 0.01) ** settings.rival_exponent
+        )
         return need**settings.exponent * price
 
 

@@ -10,7 +10,7 @@ from slice_env.games.packets.margins import need_of
 
 
 class MarginBySlice(Rule):
-    """The baseline `margin` with constants of its own for each slice, and two further factors.
+    """The baseline `margin` with separate constants for each slice, and two further factors.
 
     They favour the cells where a block carries more, and give up on those that are overloaded.
     """
@@ -22,7 +22,7 @@ class MarginBySlice(Rule):
         shared, declared = self.core.scenario.packets.margin, dict[str, Constant]()
         rival_exponent = 0.0 if self.core.rules.by_operator else min(shared.rival_exponent, 4)
         for slice_ in self.core.scenario.slices:
-            own = {
+            constants = {
                 "recency": Constant(shared.recency, 0.15, 0, 1),
                 "demand_gain": scale(float(np.clip(slice_.demand_gain, 1e-3, 1e3)), 0.3),
                 "margin": scale(float(np.clip(slice_.margin, 1e-3, 1e3)), 0.5),
@@ -32,25 +32,27 @@ class MarginBySlice(Rule):
                 "efficiency_exponent": Constant(0.0, 0.15, -4, 4),
                 "overload_decay": Constant(0.0, 0.3, -4, 20),
             }
-            declared |= {f"{slice_.name}.{key}": constant for key, constant in own.items()}
+            declared |= {f"{slice_.name}.{key}": constant for key, constant in constants.items()}
         return declared
 
     def act_batch(self, observations: Float32Array) -> Float32Array:
         core, names = self.core, self.core.scenario.names
         core.require_current()
-        seen = core.observation_layout.unpack(np.asarray(observations, float))
+        columns = core.observation_layout.unpack(np.asarray(observations, float))
         rows = names * core.cells if core.rules.by_operator else [names[self.index]]
 
-        def c(key: str) -> np.ndarray:
+        def by_row(key: str) -> np.ndarray:
             return np.array([self.constants[f"{name}.{key}"] for name in rows])
 
         keys = "recency", "demand_gain", "margin", "queue_gain"
-        need = need_of(seen, **{key: c(key) for key in keys})
-        rival = seen["rival_load"] + 0.01
+        need = need_of(columns, **{key: by_row(key) for key in keys})
+        rival = columns["rival_load"] + 0.01
         claim = (
-            need ** c("exponent")
-            * rival ** c("rival_exponent")
-            * (seen["efficiency"] / 2 + 0.01) ** c("efficiency_exponent")
-            * np.exp(-c("overload_decay") * np.minimum(seen["arrivals"] + seen["queue"], 2))
+            need ** by_row("exponent")
+            * rival ** by_row("rival_exponent")
+            * (columns["efficiency"] / 2 + 0.01) ** by_row("efficiency_exponent")
+            * np.exp(
+                -by_row("overload_decay") * np.minimum(columns["arrivals"] + columns["queue"], 2)
+            )
         )
         return action_for(claim, core.group)

@@ -31,13 +31,13 @@ def rows() -> Iterator[Row]:
             step_s=10 * cell.step_s, steps=cell.steps // 10
         ),
     }
-    steppers = (stepper(own, "packets", "rule") for own in (cell, *larger.values()))
+    steppers = (stepper(scenario, "packets", "rule") for scenario in (cell, *larger.values()))
     usual, *seconds = median_seconds(*steppers, rounds=15, span_s=0.2)
     memory = memory_of(cell, "packets")
-    for (size, scenario), own in zip(larger.items(), seconds, strict=True):
-        yield Row(f"packets: a step of {size}", "three-services", own, usual, "at most", 13)
-        own = memory_of(scenario, "packets")
-        yield Row(f"packets: memory for {size}", "three-services", own, memory, "at most", 13, "B")
+    for (size, scenario), step_s in zip(larger.items(), seconds, strict=True):
+        yield Row(f"packets: a step of {size}", "three-services", step_s, usual, "at most", 13)
+        held = memory_of(scenario, "packets")
+        yield Row(f"packets: memory for {size}", "three-services", held, memory, "at most", 13, "B")
 
 
 def _crowded(scenario: Scenario, factor: int) -> Scenario:

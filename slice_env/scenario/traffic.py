@@ -11,7 +11,7 @@ Scheduler = Literal["earliest-deadline", "round-robin", "proportional-fair", "ma
 CAPTURE = "capture"
 _PACKET_KEYS = ("packets_per_s", "packet_bytes")
 _QUEUE_KEYS = ("deadline_ms", "reliability", "queue_packets")
-_OWN_KEYS = {
+_MODEL_KEYS = {
     "poisson": (*_PACKET_KEYS, *_QUEUE_KEYS),
     "periodic": (*_PACKET_KEYS, *_QUEUE_KEYS),
     "video": (*_PACKET_KEYS, "size_std", "jitter_ms", *_QUEUE_KEYS),
@@ -58,7 +58,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 class PacketTraffic(NamedTuple):
-    """The keys of `PacketSliceKeys` that have defaults, and `model`: a key of `_OWN_KEYS`."""
+    """The keys of `PacketSliceKeys` that have defaults, and `model`: a key of `_MODEL_KEYS`."""
 
     model: str = "poisson"
     packets_per_s: float = 100.0
@@ -79,15 +79,15 @@ class PacketTraffic(NamedTuple):
     def of(cls, slice_: "PacketSliceKeys") -> "PacketTraffic":
         name = CAPTURE if isinstance(slice_.traffic, Path) else slice_.traffic or "poisson"
         preset = PRESETS.get(name, {"model": name})
-        return cls(**MODELS.get(preset["model"], {}) | preset | _given(slice_))
+        return cls(**MODELS.get(preset["model"], {}) | preset | _overrides(slice_))
 
     def idle_keys(self, slice_: "PacketSliceKeys") -> list[str]:
         """The keys that `slice_` gives, but that have no effect on this traffic."""
-        idle = {key for keys in _OWN_KEYS.values() for key in keys} - set(_OWN_KEYS[self.model])
+        idle = {key for keys in _MODEL_KEYS.values() for key in keys} - set(_MODEL_KEYS[self.model])
         idle |= set() if self.off_s else {"on_s", "bursts"}
-        return sorted(idle.intersection(_given(slice_)))
+        return sorted(idle.intersection(_overrides(slice_)))
 
 
-def _given(slice_: "PacketSliceKeys") -> dict[str, Any]:
+def _overrides(slice_: "PacketSliceKeys") -> dict[str, Any]:
     values = vars(slice_)
     return {key: values[key] for key in PacketTraffic._fields if values.get(key) is not None}

@@ -65,7 +65,7 @@ def test_the_packets_learner_knows_the_blocks_and_what_another_is_worth(name):
         arrays = core.clock * core.rules.slots, core.rules, core.queues, core.outcome
         tables = np.stack([tabulate(1, s, *arrays) for s in range(core.slices)], axis=1)
         steps = np.take_along_axis(np.diff(tables), held[1, ..., None], axis=2)[..., 0]
-        assert core.worth_of_another_block(held, 0, 0)[1] == pytest.approx(steps, abs=1e-5)
+        assert core.marginal_value(held, 0, 0)[1] == pytest.approx(steps, abs=1e-5)
         envs.step(action_of(exponent).view(envs.action_space.shape).numpy())
         in_use = core.outcome.held.any(axis=2)
         assert np.abs(core.outcome.held - blocks)[in_use].max() < 1.1
@@ -121,7 +121,7 @@ def test_looking_a_step_further_adds_the_worth_of_a_shorter_queue_and_changes_no
     envs.reset(seed=0), twin.reset(seed=0)
     for _ in range(4):
         held = np.full((8, 1, 3), 6)
-        now, half, whole = (envs.core.worth_of_another_block(held, 0, g) for g in (0, 0.5, 1))
+        now, half, whole = (envs.core.marginal_value(held, 0, g) for g in (0, 0.5, 1))
         assert half == pytest.approx((now + whole) / 2, abs=1e-6)
         largest = max(largest, (whole - now).max())
         assert np.array_equal(envs.step(action)[1], twin.step(action)[1])

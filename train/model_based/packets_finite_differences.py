@@ -37,7 +37,7 @@ class FiniteDifferences(OneStepGradient[PacketsCore]):
         exponent = actor(extended)
         blocks = fractional_blocks(core, observation, exponent)
         below = np.minimum(blocks.detach().numpy().astype(np.int64), core.rules.blocks - 1)
-        slope = core.worth_of_another_block(below, self.settings.queue_cost, self.settings.gamma)
+        slope = core.marginal_value(below, self.settings.queue_cost, self.settings.gamma)
         actions = actor.action(exponent.detach(), extended).unflatten(0, (core.envs, -1))
         reward = self.envs.step(actions.numpy())[1]
         gain = (torch.from_numpy(slope).float() * blocks).sum() / core.envs

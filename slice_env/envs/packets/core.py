@@ -8,15 +8,17 @@ from gymnasium.spaces import Box
 
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env._jit.compiled import CallSite
+from slice_env.aliases import PACKETS_ATTRIBUTES, add_aliases
 from slice_env.envs.core import DelayHistogram, Ratio
 from slice_env.envs.memory import require_memory
 from slice_env.envs.observation import names_of
 from slice_env.envs.on_world import WorldCore
-from slice_env.envs.packets import kernels, observation, replay, state, summaries
+from slice_env.envs.packets import kernels, queue_state, replay, summaries
+from slice_env.envs.packets.cell_config import rules_of, slots_per_step
 from slice_env.envs.packets.hindsight import Hindsight
-from slice_env.envs.packets.preparation import Channels, Sources, prepare
-from slice_env.envs.packets.rules import rules_of, slots_per_step
-from slice_env.envs.packets.state import Outcome, Queues
+from slice_env.envs.packets.links_and_arrivals import Channels, Sources, prepare
+from slice_env.envs.packets.observation import layout_of, observe
+from slice_env.envs.packets.queue_state import Outcome, Queues
 from slice_env.errors import InputError
 from slice_env.render.scene import Scene
 from slice_env.scenario import Scenario
@@ -56,26 +58,27 @@ class PacketsCore(WorldCore):
         envs, slices, rules = self.envs, self.slices, self.rules
         users, lanes = (envs, slices * self.slots), (envs, self.cells, slices)
         ring = [
-            1 if own.full_buffer else min(own.queue_packets, models.max_runs(s, own.deadline + 1))
-            for s, own in enumerate(rules.slices)
+            1 if row.full_buffer else min(row.queue_packets, models.max_runs(s, row.deadline + 1))
+            for s, row in enumerate(rules.slices)
         ]
         runs = self.slots * int(sum(ring))
         arrivals = self.slots * sum(models.max_runs(s, rules.slots) for s in range(slices))
         require_memory(
-            (envs + replay.SPARE_RINGS) * (runs * state.RUN.itemsize + arrivals * ARRIVAL.itemsize)
-            + envs * self.cells * slices * (state.LANE.itemsize + state.TALLY.itemsize),
+            (envs + replay.SPARE_RINGS)
+            * (runs * queue_state.RUN.itemsize + arrivals * ARRIVAL.itemsize)
+            + envs * self.cells * slices * (queue_state.LANE.itemsize + queue_state.TALLY.itemsize),
             f"The queues of {envs:,} × {users[1]:,} users, with {rules.slots:,} slots in a step,",
         )
-        if users[1] > state.MAX_USERS:
+        if users[1] > queue_state.MAX_USERS:
             raise InputError(
-                f"There are {users[1]:,} user slots. The limit is {state.MAX_USERS:,}."
+                f"There are {users[1]:,} user slots. The limit is {queue_state.MAX_USERS:,}."
             )
         listed = envs, users[1] + self.cells * slices
         self.queues = Queues(
-            users=np.zeros(users, state.USER),
-            runs=np.zeros((envs, runs), state.RUN),
+            users=np.zeros(users, queue_state.USER),
+            runs=np.zeros((envs, runs), queue_state.RUN),
             arrivals=np.zeros((envs, arrivals), ARRIVAL),
-            lanes=np.zeros(lanes, state.LANE),
+            lanes=np.zeros(lanes, queue_state.LANE),
             members=np.zeros(listed, np.int64),
             waiting=np.zeros(listed, np.int64),
             ranks=np.zeros(listed, np.int64),
@@ -86,10 +89,10 @@ class PacketsCore(WorldCore):
         self.outcome = Outcome(
             bid=np.zeros(lanes),
             held=np.zeros(lanes, np.int64),
-            tally=np.zeros(lanes, state.TALLY),
+            tally=np.zeros(lanes, queue_state.TALLY),
             abandoned=np.zeros((envs, slices)),
             mean_packets=np.zeros((envs, slices)),
-            delays=np.zeros((envs, slices, state.DELAY_BINS)),
+            delays=np.zeros((envs, slices, queue_state.DELAY_BINS)),
             totals=np.zeros((envs, slices, kernels.INFOS + 1)),
             latest=np.zeros((envs, slices, kernels.INFOS)),
         )
@@ -103,7 +106,7 @@ class PacketsCore(WorldCore):
         self.group = self.slices if by_operator else self.cells
         """How many entries of an action in a row share one whole: a cell, or a slice's share."""
         self.action_space = Box(-1.0, 1.0, (rows,), np.float32)
-        self.layout = observation.layout_of(self.cells, rows, self.slots)
+        self.layout = layout_of(self.cells, rows, self.slots)
         self.regret_is_exact = by_operator and not self.rules.prioritised
         self.info_keys = keys
         if by_operator:
@@ -127,7 +130,7 @@ class PacketsCore(WorldCore):
         for array in self.outcome:
             array[first:last] = 0
         self.rate[first:last] = np.nan
-        self.move_on(first, last)
+        self.prepare_step(first, last)
 
     def play(self, first: int, last: int, action: Float32Array) -> None:
         action = np.ascontiguousarray(action, np.float32)  # A `CallSite` checks no types.
@@ -136,26 +139,30 @@ class PacketsCore(WorldCore):
         if self.regret is not None:
             for env in range(first, last):
                 self.regret[env] = self._hindsight_of(env, self.clock - 1).regret(action[env])
-        arrays = self.rules, self.queues, self.outcome, self.reward, self.info, self.rate
-        self._calls[0](kernels.play, first, last, self.clock, action, *arrays, self.scenario.step_s)
-        self.move_on(first, last)
+        scores = kernels.Scores(self.reward, self.info, self.rate, self.scenario.step_s)
+        rules, queues, outcome = self.rules, self.queues, self.outcome
+        self._calls[0](
+            kernels.play, first, last, self.clock, action, rules, queues, outcome, scores
+        )
+        self.prepare_step(first, last)
 
-    def move_on(self, first: int, last: int) -> None:
+    def prepare_step(self, first: int, last: int) -> None:
         """Advance the world to step `clock`, and draw the packets of the step that follows."""
         self.advance(first, last)
         if self._demand.varies:
             levels = self._demand.levels(self.keys[first:last], self.clock + 1)
             self._sources.level[first:last] = np.where(self._follows_load, levels, 1.0)
-        world = self.world.users, self._channels, self._sources
-        arrays = self.rules, self.queues, self.outcome
-        self._calls[1](prepare, self.keys, first, last, self.clock, *world, *arrays)
+        self._calls[1](
+            prepare, self.keys, first, last, self.clock, self.world.users, self._channels,
+            self._sources, self.rules, self.queues, self.outcome,
+        )  # fmt: skip
         for env in range(first, last) if self._hindsight else ():
             self._hindsight.pop(env, None)
             self._oracle_actions.pop(env, None)
 
-    def observe(self, first: int, last: int, seen: Float32Array) -> None:
-        arrays = self.rules, self.queues, self.outcome, seen
-        self._calls[2](observation.observe, first, last, self.clock, *arrays)
+    def observe(self, first: int, last: int, observation: Float32Array) -> None:
+        rules, queues, outcome = self.rules, self.queues, self.outcome
+        self._calls[2](observe, first, last, self.clock, rules, queues, outcome, observation)
 
     def oracle_actions(self, env: int) -> Float32Array:
         """(agents, size): the best actions in the coming step, if all agents play them."""
@@ -163,24 +170,24 @@ class PacketsCore(WorldCore):
             self._oracle_actions[env] = self._hindsight_of(env, self.clock).best_actions()
         return self._oracle_actions[env]
 
-    def worth_of_another_block(self, held: IntArray, queue_cost: float, gamma: float) -> FloatArray:
+    def marginal_value(self, held: IntArray, queue_cost: float, gamma: float) -> FloatArray:
         """(envs, cells, slices): the gain in the coming step from one block more than `held`.
 
         A packet that is left queued counts as the fraction `queue_cost` of a lost one. With
         the weight `gamma`, the gain includes that of the shorter queue in a further step, which
         repeats the arrivals and the fading.
         """
-        start, arrays = self.clock * self.rules.slots, (self.rules, self.queues, self.outcome)
-        blocks = np.ascontiguousarray(held, np.int64)
-        worth = replay.worth_of_another_block(
-            start, blocks, float(queue_cost), float(gamma), *arrays
+        rules, blocks = self.rules, np.ascontiguousarray(held, np.int64)
+        start, cost = self.clock * rules.slots, float(queue_cost)
+        gain = replay.marginal_value(
+            start, blocks, cost, float(gamma), rules, self.queues, self.outcome
         )
-        return worth * self.rules.slices["weight"] if self.rules.by_operator else worth
+        return gain * rules.slices["weight"] if rules.by_operator else gain
 
     def _hindsight_of(self, env: int, clock: int) -> Hindsight:
         if env not in self._hindsight:
-            arrays = self.rules, self.queues, self.outcome
-            self._hindsight[env] = Hindsight(env, clock * self.rules.slots, *arrays)
+            start = clock * self.rules.slots
+            self._hindsight[env] = Hindsight(env, start, self.rules, self.queues, self.outcome)
         return self._hindsight[env]
 
     def _with_oracles_moving_last(
@@ -219,3 +226,6 @@ class PacketsCore(WorldCore):
 
     def slice_facts(self) -> dict[str, list[str]]:
         return summaries.slice_facts(self.scenario, self.rules)
+
+
+add_aliases(PacketsCore, PACKETS_ATTRIBUTES)

@@ -22,14 +22,14 @@ class FixedSplit(Planner):
         """(cells, slices, blocks + 1): the sum of the rewards."""
         twin.keys[0] = key
         for blocks in range(rules.blocks + 1):
-            worth, short = np.zeros(lanes), False
+            returns, short = np.zeros(lanes), False
             for clock in range(twin.scenario.steps):
                 twin.clock = clock
-                twin.move_on(0, 1)
+                twin.prepare_step(0, 1)
                 self.present |= twin.queues.lanes[0]["users"] > 0
-                arrays = rules, twin.queues, twin.outcome, worth
-                short |= replay.play_dedicated(clock * rules.slots, blocks, *arrays)
-            self.value[..., blocks:] = worth[..., None]
+                start, queues, outcome = clock * rules.slots, twin.queues, twin.outcome
+                short |= replay.play_dedicated(start, blocks, rules, queues, outcome, returns)
+            self.value[..., blocks:] = returns[..., None]
             if not short:
                 break
 
@@ -41,5 +41,5 @@ def best_fixed_actions(core: PacketsCore) -> Float32Array:
     """(envs, agents, size), for the episodes that `core` is playing."""
     twin = PacketsCore(core.scenario, 1, plugins=core.world.plugins)
     twin.isolated[:] = core.isolated
-    found = {key: FixedSplit(twin, key).best_actions() for key in np.unique(core.keys)}
-    return np.array([found[key] for key in core.keys])
+    by_key = {key: FixedSplit(twin, key).best_actions() for key in np.unique(core.keys)}
+    return np.array([by_key[key] for key in core.keys])

@@ -1,6 +1,7 @@
 """The compact and discrete forms of `packets`."""
 
 import math
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from slice_env._jit.arrays import Float32Array, FloatArray
-from slice_env.envs.forms import CompactForm, Seen, log_ratio
+from slice_env.envs.forms import CompactForm, log_ratio
 from slice_env.envs.packets.actions import action_for
+from slice_env.envs.packets.core import PacketsCore
 from slice_env.errors import InputError
 from slice_env.games.packets.margins import need_of
 
@@ -43,28 +45,30 @@ class ScaledNeeds(CompactForm):
         "log_weight",
     )
 
-    def __init__(self, core: Any) -> None:
+    def __init__(self, core: PacketsCore) -> None:
         super().__init__(core, core.layout.rows)
         self.by_operator, self.blocks = core.rules.by_operator, core.rules.blocks
         self.slices, self.group = core.slices, core.group
 
-    def entries(self, seen: Seen) -> dict[str, Any]:
-        parts = {key: seen[key] * self.slices for key in ("arrivals", "mean_arrivals", "held")}
+    def entries(self, full: Mapping[str, FloatArray]) -> dict[str, Any]:
+        parts = {key: full[key] * self.slices for key in ("arrivals", "mean_arrivals", "held")}
         return {f"log_{key}": log_ratio(part) for key, part in parts.items()} | {
-            "occupied": seen["occupied"],
-            "log_queue": np.log1p(100 * seen["queue"]) - 1,
-            "head_delay": 2 * seen["head_delay"] - 1,
-            "log_burst": log_ratio(10 * seen["burst"]),
-            "log_losses": np.log1p(100 * seen["losses"]),
-            "busy": 2 * np.minimum(seen["used"] / np.maximum(seen["held"], 1e-9), 2) - 1,
-            "log_efficiency": log_ratio(seen["efficiency"] / 2),
-            "log_rival_load": log_ratio(2 * seen["rival_load"]),
-            "log_deadline": np.log(5 * seen["deadline"]) / 2,
-            "log_blocks": np.log(seen["blocks"] / 50),
-            "log_weight": log_ratio(seen["reward_weight"]),
+            "occupied": full["occupied"],
+            "log_queue": np.log1p(100 * full["queue"]) - 1,
+            "head_delay": 2 * full["head_delay"] - 1,
+            "log_burst": log_ratio(10 * full["burst"]),
+            "log_losses": np.log1p(100 * full["losses"]),
+            "busy": 2 * np.minimum(full["used"] / np.maximum(full["held"], 1e-9), 2) - 1,
+            "log_efficiency": log_ratio(full["efficiency"] / 2),
+            "log_rival_load": log_ratio(2 * full["rival_load"]),
+            "log_deadline": np.log(5 * full["deadline"]) / 2,
+            "log_blocks": np.log(full["blocks"] / 50),
+            "log_weight": log_ratio(full["reward_weight"]),
         }
 
-    def cell_mean(self, seen: Seen, amount: Any, cell: Any = None) -> FloatArray:
+    def cell_mean(
+        self, full: Mapping[str, FloatArray], amount: Any, cell: Any = None
+    ) -> FloatArray:
         """A row of this form is a row of the full one, so a feature needs no averaging."""
         return amount
 
@@ -88,7 +92,7 @@ class ListedSplits(ScaledNeeds):
 
     actor = "mlp"
 
-    def __init__(self, core: Any) -> None:
+    def __init__(self, core: PacketsCore) -> None:
         super().__init__(core)
         self.splits = _splits(self.slices, core.scenario.packets.split_units, self.by_operator)
         """(actions, slices): the parts that each slice gets, in lexicographic order."""
@@ -111,5 +115,5 @@ def _splits(slices: int, units: int | None, by_operator: bool) -> FloatArray:
             f"packets.split_units is {units}, which gives {count:,} splits among {slices} slices. "
             f"It must be at least the number of slices, and give at most {_MAX_SPLITS:,} splits."
         )
-    cuts = np.array([(0, *own, units) for own in combinations(range(1, units), slices - 1)])
+    cuts = np.array([(0, *inner, units) for inner in combinations(range(1, units), slices - 1)])
     return np.diff(cuts).astype(float)

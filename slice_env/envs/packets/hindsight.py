@@ -7,7 +7,7 @@ import numpy as np
 from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.envs.packets import kernels, replay
 from slice_env.envs.packets.actions import action_for
-from slice_env.envs.packets.state import Outcome, Queues, Rules
+from slice_env.envs.packets.queue_state import Outcome, Queues, Rules
 from slice_env.games.packets.knapsack import best_bids, best_split
 
 _MAX_ROUNDS = 6
@@ -41,7 +41,7 @@ class Planner:
     def best_blocks(self) -> IntArray:
         weights = self.rules.slices["weight"]
         value = np.stack([weights[s] * self.table(s) for s in self.slices], axis=1)
-        return np.array([best_split(*own) for own in zip(value, self.present, strict=True)])
+        return np.array(list(map(best_split, value, self.present)))
 
     def respond(self, bid: FloatArray, movers: Iterable[int]) -> FloatArray:
         """The slices `movers` respond in turn. Of all rounds, the best for them together counts."""
@@ -50,9 +50,9 @@ class Planner:
             for slice_ in movers:
                 bid[:, slice_] = self.response(bid, slice_)
             held, cells = self.blocks_of(bid), np.arange(len(bid))
-            worth = sum(self.table(s)[cells, held[:, s]].sum() for s in movers)
-            if worth > highest:
-                best, highest = bid.copy(), worth
+            value = sum(self.table(s)[cells, held[:, s]].sum() for s in movers)
+            if value > highest:
+                best, highest = bid.copy(), value
         return best
 
     def response(self, bid: FloatArray, slice_: int) -> FloatArray:
@@ -75,13 +75,15 @@ class Hindsight(Planner):
         self, env: int, start: int, rules: Rules, queues: Queues, outcome: Outcome
     ) -> None:
         super().__init__(rules, queues.lanes[env]["users"] > 0)
-        self._env, self._start, self._arrays = env, start, (rules, queues, outcome)
+        self._env, self._start, self._queues, self._outcome = env, start, queues, outcome
         self._lanes, self._tables = queues.lanes[env], dict[int, FloatArray]()
         self._losses_only = not (rules.throughput_weight or rules.block_cost)
 
     def table(self, slice_: int) -> FloatArray:
         if slice_ not in self._tables:
-            self._tables[slice_] = replay.tabulate(self._env, slice_, self._start, *self._arrays)
+            self._tables[slice_] = replay.tabulate(
+                self._env, slice_, self._start, self.rules, self._queues, self._outcome
+            )
         return self._tables[slice_]
 
     def bids_of(self, action: Float32Array) -> FloatArray:
@@ -108,4 +110,6 @@ class Hindsight(Planner):
         return regret
 
     def _earned(self, slice_: int, held: IntArray) -> float:
-        return replay.rewards_with(self._env, slice_, self._start, held, *self._arrays)
+        return replay.rewards_with(
+            self._env, slice_, self._start, held, self.rules, self._queues, self._outcome
+        )

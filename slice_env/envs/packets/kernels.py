@@ -2,14 +2,15 @@
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, Record, RecordArray
 from slice_env._jit.compiled import inline, kernel
 from slice_env.envs.exponents import exponent_of
-from slice_env.envs.packets.scheduler import play_cell
-from slice_env.envs.packets.state import Outcome, Queues, Rules
+from slice_env.envs.packets.ideal_slots import play_cell
+from slice_env.envs.packets.queue_state import Outcome, Queues, Rules
 from slice_env.games.packets.apportionment import apportion
 from slice_env.world.packet_models import UNITS_PER_BIT
 
@@ -30,6 +31,15 @@ class Info(IntEnum):
 INFOS = len(Info)
 
 
+class Scores(NamedTuple):
+    """The core's arrays that a step fills."""
+
+    reward: FloatArray
+    info: FloatArray
+    rate_mbps: FloatArray
+    step_s: float
+
+
 @kernel
 def place_bids(action: Float32Array, lanes: RecordArray, rules: Rules, bid: FloatArray) -> None:
     """Fill `bid`, of shape (cells, slices), from one copy's actions. Empty lanes get no bid.
@@ -41,8 +51,8 @@ def place_bids(action: Float32Array, lanes: RecordArray, rules: Rules, bid: Floa
     for cell in range(cells):
         total = 0.0
         for s in range(slices):
-            own = action[0, cell * slices + s] if by_operator else action[s, cell]
-            bid[cell, s] = math.exp(exponent_of(float(own))) if lanes[cell, s].users else 0.0
+            entry = action[0, cell * slices + s] if by_operator else action[s, cell]
+            bid[cell, s] = math.exp(exponent_of(float(entry))) if lanes[cell, s].users else 0.0
             total += bid[cell, s]
         for s in range(slices if by_operator and total > 0 else 0):
             bid[cell, s] /= total
@@ -98,23 +108,20 @@ def play(
     rules: Rules,
     queues: Queues,
     outcome: Outcome,
-    reward: FloatArray,
-    info: FloatArray,
-    rate_mbps: FloatArray,
-    step_s: float,
+    scores: Scores,
 ) -> None:
-    """Play step number `clock`, counted from 1, and fill the last three arrays."""
-    start, to_mbps = (clock - 1) * rules.slots, 1e-6 / UNITS_PER_BIT / step_s
+    """Play step number `clock`, counted from 1."""
+    start, to_mbps = (clock - 1) * rules.slots, 1e-6 / UNITS_PER_BIT / scores.step_s
     for env in range(first, last):
         held, tally, users = outcome.held[env], outcome.tally[env], queues.users[env]
         place_bids(action[env], queues.lanes[env], rules, outcome.bid[env])
         split_cells(outcome.bid[env], rules, held)
         for cell in range(len(held)):
             play_cell(env, cell, start, held[cell], rules, queues, tally[cell], outcome.delays[env])
-        _score(env, rules, outcome, reward[env], info[env])
+        _score(env, rules, outcome, scores.reward[env], scores.info[env])
         for index in range(len(users)):
             user = users[index]
-            rate_mbps[env, index] = user.delivered * to_mbps if user.cell >= 0 else np.nan
+            scores.rate_mbps[env, index] = user.delivered * to_mbps if user.cell >= 0 else np.nan
 
 
 @kernel
@@ -123,44 +130,44 @@ def _score(env: int, rules: Rules, outcome: Outcome, reward: FloatArray, info: F
     cells, slices = outcome.held.shape[1:]
     by_operator = rules.by_operator
     for s in range(slices):
-        own, slice_, mean = outcome.latest[env, s], rules.slices[s], outcome.mean_packets[env, s]
+        row, slice_, mean = outcome.latest[env, s], rules.slices[s], outcome.mean_packets[env, s]
         for key in range(INFOS):
-            own[key] = 0.0
-        own[Info.LATE.value] = outcome.abandoned[env, s]
+            row[key] = 0.0
+        row[Info.LATE.value] = outcome.abandoned[env, s]
         earned = 0.0 - loss_of(outcome.abandoned[env, s], mean)
         for cell in range(cells):
             counts = outcome.tally[env, cell, s]
-            _add(own, counts, outcome.held[env, cell, s] / cells, 1 / (cells * rules.slots))
+            _add(row, counts, outcome.held[env, cell, s] / cells, 1 / (cells * rules.slots))
             earned += reward_of(counts, mean, cells, rules)
             outcome.totals[env, s, INFOS] += counts.delay
-        lost = own[Info.LATE.value] + own[Info.OVERFLOWED.value]
-        allowed = (1 - slice_.reliability) * (lost + own[Info.DELIVERED.value])
-        own[Info.COST.value], own[Info.LOSS.value] = (
+        lost = row[Info.LATE.value] + row[Info.OVERFLOWED.value]
+        allowed = (1 - slice_.reliability) * (lost + row[Info.DELIVERED.value])
+        row[Info.COST.value], row[Info.LOSS.value] = (
             lost > allowed * (1 + 1e-9),
             loss_of(lost, mean),
         )
         for key in range(INFOS):
-            outcome.totals[env, s, key] += own[key]
+            outcome.totals[env, s, key] += row[key]
         if by_operator:
             reward[0] += slice_.weight * earned
             for key in range(INFOS):
-                info[0, (s + 1) * INFOS + key] = own[key]
-                info[0, key] += own[key] * (slice_.weight if key == Info.LOSS.value else 1.0)
+                info[0, (s + 1) * INFOS + key] = row[key]
+                info[0, key] += row[key] * (slice_.weight if key == Info.LOSS.value else 1.0)
         else:
             reward[s] = earned
             for key in range(INFOS):
-                info[s, key] = own[key]
+                info[s, key] = row[key]
     if by_operator:
         info[0, Info.COST.value] /= slices
 
 
 @inline
-def _add(own: FloatArray, counts: Record, held: float, per_block: float) -> None:
-    own[Info.ARRIVED.value] += counts.arrived
-    own[Info.DELIVERED.value] += counts.delivered
-    own[Info.LATE.value] += counts.late
-    own[Info.OVERFLOWED.value] += counts.overflowed
-    own[Info.QUEUED.value] += counts.queued
-    own[Info.DELIVERED_MBIT.value] += counts.volume * (1e-6 / UNITS_PER_BIT)
-    own[Info.BLOCKS_HELD.value] += held
-    own[Info.BLOCKS_USED.value] += counts.used * per_block
+def _add(row: FloatArray, counts: Record, held: float, per_block: float) -> None:
+    row[Info.ARRIVED.value] += counts.arrived
+    row[Info.DELIVERED.value] += counts.delivered
+    row[Info.LATE.value] += counts.late
+    row[Info.OVERFLOWED.value] += counts.overflowed
+    row[Info.QUEUED.value] += counts.queued
+    row[Info.DELIVERED_MBIT.value] += counts.volume * (1e-6 / UNITS_PER_BIT)
+    row[Info.BLOCKS_HELD.value] += held
+    row[Info.BLOCKS_USED.value] += counts.used * per_block

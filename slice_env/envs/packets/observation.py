@@ -10,7 +10,7 @@ from slice_env._jit.arrays import Float32Array
 from slice_env._jit.compiled import inline, lean_kernel
 from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
 from slice_env.envs.packets.kernels import loss_of
-from slice_env.envs.packets.state import Outcome, Queues, Rules
+from slice_env.envs.packets.queue_state import Outcome, Queues, Rules
 from slice_env.scenario.packets import MAX_BLOCKS
 from slice_env.world.link import MAX_EFFICIENCY, MIN_EFFICIENCY
 
@@ -69,10 +69,12 @@ def observe(
                 _write_outcome(row, env, cell, s, rules, outcome)
                 row[Column.RIVAL_LOAD.value] = _load(row, env, cell, s, clock, rules, outcome)
                 total += float(row[Column.RIVAL_LOAD.value])
-            for s in range(slices):  # So far the column holds each slice's own load.
+            for s in range(slices):  # So far the column holds the slice's load, not its rivals'.
                 agent, at = _place(cell, s, rules)
-                own = float(observation[env, agent, at + Column.RIVAL_LOAD.value])
-                observation[env, agent, at + Column.RIVAL_LOAD.value] = min(total - own, _LIMIT)
+                own_load = float(observation[env, agent, at + Column.RIVAL_LOAD.value])
+                observation[env, agent, at + Column.RIVAL_LOAD.value] = min(
+                    total - own_load, _LIMIT
+                )
         for agent in range(observation.shape[1]):
             observation[env, agent, -1] = rules.blocks
 

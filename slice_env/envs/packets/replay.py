@@ -4,9 +4,9 @@ import numpy as np
 
 from slice_env._jit.arrays import FloatArray, IntArray, Record, RecordArray
 from slice_env._jit.compiled import kernel, lean_kernel
+from slice_env.envs.packets.ideal_slots import play_lanes
 from slice_env.envs.packets.kernels import loss_of, reward_of
-from slice_env.envs.packets.scheduler import play_lanes
-from slice_env.envs.packets.state import DELAY_BINS, Outcome, Queues, Rules
+from slice_env.envs.packets.queue_state import DELAY_BINS, Outcome, Queues, Rules
 
 _QUEUE_PENALTY = 1e-7
 """Of equally good splits, the oracle takes the one that leaves the shortest queues."""
@@ -44,7 +44,7 @@ def _trial(
     tally: RecordArray,
     delays: FloatArray,
 ) -> None:
-    """Play these lanes on the `spare` users and runs, and leave the copy's own as they are."""
+    """Play these lanes on the `spare` users and runs, and leave those of the copy as they are."""
     for s in range(low, high):
         _copy_lane(env, queues.lanes[env, cell, s], queues, spare)
     play_lanes(0, cell, low, high, start, held, rules, spare, tally, delays)
@@ -53,15 +53,15 @@ def _trial(
 @kernel
 def _spare_of(env: int, queues: Queues) -> Queues:
     """A batch of one, which shares the copy's arrivals and lanes but not its queues."""
-    own = slice(env, env + 1)
+    copy = slice(env, env + 1)
     return Queues(
-        np.empty_like(queues.users[own]),
+        np.empty_like(queues.users[copy]),
         np.empty((1, SPARE_RINGS * queues.runs.shape[1]), queues.runs.dtype),
-        queues.arrivals[own],
-        queues.lanes[own],
-        queues.members[own],
-        queues.waiting[own],
-        queues.ranks[own],
+        queues.arrivals[copy],
+        queues.lanes[copy],
+        queues.members[copy],
+        queues.waiting[copy],
+        queues.ranks[copy],
     )
 
 
@@ -83,17 +83,17 @@ def tabulate(
     spare, tally = _spare_of(env, queues), np.empty_like(outcome.tally[env, 0])
     delays, mean = np.zeros((slices, DELAY_BINS)), outcome.mean_packets[env, slice_]
     for cell in range(cells):
-        counts, worth, settled = tally[slice_], 0.0, False
+        counts, value, settled = tally[slice_], 0.0, False
         for blocks in range(rules.blocks + 1):
             if not settled:
                 held[slice_] = blocks
                 _trial(
                     env, cell, slice_, slice_ + 1, start, held, rules, queues, spare, tally, delays
                 )
-                worth = reward_of(counts, mean, cells, rules)
+                value = reward_of(counts, mean, cells, rules)
                 settled = not counts.short
-                worth -= _QUEUE_PENALTY * loss_of(counts.queued, mean)
-            table[cell, blocks] = worth
+                value -= _QUEUE_PENALTY * loss_of(counts.queued, mean)
+            table[cell, blocks] = value
     return table
 
 
@@ -120,7 +120,7 @@ def rewards_with(
 
 
 @kernel
-def worth_of_another_block(
+def marginal_value(
     start: int,
     held: IntArray,
     queue_cost: float,
@@ -131,7 +131,7 @@ def worth_of_another_block(
 ) -> FloatArray:
     """(envs, cells, slices): what each lane would gain by one more dedicated block than `held`."""
     envs, cells, slices = held.shape
-    worth, trial = np.zeros(held.shape), np.zeros(slices, np.int64)
+    value, trial = np.zeros(held.shape), np.zeros(slices, np.int64)
     tally, delays = np.empty_like(outcome.tally[0, 0]), np.zeros((slices, DELAY_BINS))
     for env in range(envs):
         spare = _spare_of(env, queues)
@@ -149,24 +149,24 @@ def worth_of_another_block(
                         trial[s], later = held[env, cell, s] + 1, start + rules.slots
                         play_lanes(0, cell, s, s + 1, later, trial, rules, spare, tally, delays)
                         earned += gamma * reward_of(counts, mean, cells, rules)
-                    worth[env, cell, s], before = extra * (earned - before), earned
-    return worth
+                    value[env, cell, s], before = extra * (earned - before), earned
+    return value
 
 
 @kernel
 def play_dedicated(
-    start: int, blocks: int, rules: Rules, queues: Queues, outcome: Outcome, worth: FloatArray
+    start: int, blocks: int, rules: Rules, queues: Queues, outcome: Outcome, value: FloatArray
 ) -> bool:
     """Play a step of the first copy for good, as if every lane had `blocks` to itself.
 
-    Adds each lane's reward to `worth`, and returns whether any was short of blocks.
+    Adds each lane's reward to `value`, and returns whether any was short of blocks.
     """
-    cells, slices = worth.shape
+    cells, slices = value.shape
     held, short = np.full(slices, blocks), False
     for cell in range(cells):
         tally = outcome.tally[0, cell]
         for s in range(slices):
             play_lanes(0, cell, s, s + 1, start, held, rules, queues, tally, outcome.delays[0])
-            worth[cell, s] += reward_of(tally[s], outcome.mean_packets[0, s], cells, rules)
+            value[cell, s] += reward_of(tally[s], outcome.mean_packets[0, s], cells, rules)
             short |= tally[s].short > 0
     return short

@@ -4,9 +4,9 @@ import numpy as np
 
 from slice_env._jit.arrays import FloatArray
 from slice_env.envs.core import DelayHistogram, Ratio
+from slice_env.envs.packets.cell_config import BLOCK_HZ
 from slice_env.envs.packets.kernels import INFOS, Info
-from slice_env.envs.packets.rules import BLOCK_HZ
-from slice_env.envs.packets.state import DELAY_BINS, Outcome, Rules
+from slice_env.envs.packets.queue_state import DELAY_BINS, Outcome, Rules
 from slice_env.scenario import Scenario
 from slice_env.scenario.traffic import PacketTraffic
 
@@ -48,7 +48,7 @@ def ratios(
     reached = outcome.delays[env].cumsum(axis=1)
     timed, edges = reached[:, -1], delay_edges_ms(rules, scenario)
     mhz_s = total[Info.BLOCKS_USED] * cells * scenario.step_s * BLOCK_HZ / 1e6
-    found = {
+    metrics = {
         "sla_satisfaction": (played - total[Info.COST], played),
         "packet_loss": (lost, lost + total[Info.DELIVERED]),
         "mean_delay": (total[INFOS] * scenario.packets.slot_ms, timed),
@@ -56,8 +56,8 @@ def ratios(
     for percentile in _PERCENTILES:
         bins = (100 * reached >= percentile * timed[:, None]).argmax(axis=1)
         delay_ms = edges[np.arange(len(bins)), bins]
-        found[f"delay_p{percentile}"] = delay_ms * (timed > 0), np.sign(timed)
-    return found | {
+        metrics[f"delay_p{percentile}"] = delay_ms * (timed > 0), np.sign(timed)
+    return metrics | {
         "spectral_efficiency": (total[Info.DELIVERED_MBIT], mhz_s),
         "utilisation": (total[Info.BLOCKS_USED], played * rules.blocks / len(played)),
     }
@@ -65,7 +65,9 @@ def ratios(
 
 def slice_facts(scenario: Scenario, rules: Rules) -> dict[str, list[str]]:
     traffics = [PacketTraffic.of(slice_) for slice_ in scenario.slices]
-    slas = [f"{100 * own.reliability:.8g}% in {own.deadline_ms:g} ms" for own in traffics]
+    slas = [
+        f"{100 * traffic.reliability:.8g}% in {traffic.deadline_ms:g} ms" for traffic in traffics
+    ]
     facts = {
         "share": [f"{share:.1%}" for share in scenario.shares],
         "SLA": np.where(rules.slices["full_buffer"], "-", slas).tolist(),

@@ -25,9 +25,12 @@ def best_split(value: FloatArray, present: BoolArray) -> IntArray:
         if present[slice_]:
             for total in range(blocks, -1, -1):
                 highest = -np.inf
-                for own in range(total + 1):
-                    if best[total - own] + value[slice_, own] > highest:
-                        highest, taken[slice_, total] = best[total - own] + value[slice_, own], own
+                for count in range(total + 1):
+                    if best[total - count] + value[slice_, count] > highest:
+                        highest, taken[slice_, total] = (
+                            best[total - count] + value[slice_, count],
+                            count,
+                        )
                 best[total] = highest
     held = np.zeros(slices, np.int64)
     for slice_ in range(slices - 1, -1, -1):
@@ -56,18 +59,18 @@ def best_bids(
         for budget in range(_BUDGET_STEPS + 1):
             before[budget] = best[budget]
         highest = value[cell, 0]
-        for own in range(1, blocks + 1):
-            if value[cell, own] > highest and price[cell, own] <= share:
-                highest, cost = value[cell, own], _steps(price[cell, own], share)
+        for count in range(1, blocks + 1):
+            if value[cell, count] > highest and price[cell, count] <= share:
+                highest, cost = value[cell, count], _steps(price[cell, count], share)
                 for budget in range(cost, _BUDGET_STEPS + 1):
                     worth = before[budget - cost] + (highest - value[cell, 0])
                     if worth > best[budget]:
-                        best[budget], taken[cell, budget] = worth, own
+                        best[budget], taken[cell, budget] = worth, count
     bids, budget = np.zeros(cells), _BUDGET_STEPS
     for cell in range(cells - 1, -1, -1):
-        own = taken[cell, budget]
-        bids[cell] = max(price[cell, own], 1e-9 * share) * present[cell]
-        budget -= _steps(price[cell, own], share)
+        count = taken[cell, budget]
+        bids[cell] = max(price[cell, count], 1e-9 * share) * present[cell]
+        budget -= _steps(price[cell, count], share)
     return bids * (share / max(bids.sum(), 1e-300))
 
 

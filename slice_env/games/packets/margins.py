@@ -6,7 +6,7 @@ from slice_env._jit.arrays import FloatArray
 
 
 def need_of(
-    seen: Mapping[str, FloatArray],
+    columns: Mapping[str, FloatArray],
     *,
     recency: FloatArray | float = 0.5,
     demand_gain: FloatArray | float = 1.0,
@@ -17,7 +17,7 @@ def need_of(
 
     Within a deadline, the arrivals of a demand d in bursts of size b deviate by about √(d b).
     """
-    demand = recency * seen["arrivals"] + (1 - recency) * seen["mean_arrivals"]
-    deviation = (demand * seen["burst"]) ** 0.5
-    need = demand * demand_gain + deviation * margin + seen["queue"] * queue_gain
-    return (need + 1 / seen["blocks"][..., None]) * seen["occupied"]
+    demand = recency * columns["arrivals"] + (1 - recency) * columns["mean_arrivals"]
+    deviation = (demand * columns["burst"]) ** 0.5
+    need = demand * demand_gain + deviation * margin + columns["queue"] * queue_gain
+    return (need + 1 / columns["blocks"][..., None]) * columns["occupied"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, KeyArray, Record, RecordArray
 from slice_env._jit.compiled import inline, kernel, lean_kernel
-from slice_env.envs.packets.state import Outcome, Queues, Rules
+from slice_env.envs.packets.queue_state import Outcome, Queues, Rules
 from slice_env.world import fading
 from slice_env.world.packet_arrivals import (
     draw_arrivals,
@@ -172,21 +172,21 @@ def _draw(
             for at in range(lane.members, lane.members + lane.users):
                 index, before, offered = members[at], count, 0.0
                 count = draw_arrivals(states[index], models, s, level, start, slots, drawn, count)
-                for own in range(before, count):
-                    drawn[own].user = index
-                    offered += float(drawn[own].packets) * drawn[own].length
+                for run in range(before, count):
+                    drawn[run].user = index
+                    offered += float(drawn[run].packets) * drawn[run].length
                 users[index].offered = offered
             lane.arrivals, lane.arrivals_end = placed, placed + count
             if count:
                 for slot in range(slots + 1):
                     by_slot[slot] = 0
-                for own in range(count):
-                    by_slot[np.uint64(drawn[own].slot + 1)] += 1
+                for run in range(count):
+                    by_slot[np.uint64(drawn[run].slot + 1)] += 1
                 for slot in range(slots):
                     placed += by_slot[slot]
                     by_slot[slot] = placed
-                for own in range(count):
-                    bucket = np.uint64(drawn[own].slot)
-                    arrivals[np.uint64(by_slot[bucket])] = drawn[own]
+                for run in range(count):
+                    bucket = np.uint64(drawn[run].slot)
+                    arrivals[np.uint64(by_slot[bucket])] = drawn[run]
                     by_slot[bucket] += 1
             placed = lane.arrivals_end

@@ -7,7 +7,7 @@ import numpy as np
 
 from slice_env._io.text import pluralised
 from slice_env._jit.arrays import Record, RecordArray
-from slice_env.envs.packets.state import DELAY_BINS, LOG_SCALE, SLICE, Rules, Scheduler
+from slice_env.envs.packets.queue_state import DELAY_BINS, LOG_SCALE, SLICE, Rules, Scheduler
 from slice_env.errors import InputError
 from slice_env.scenario import Scenario
 from slice_env.scenario.traffic import PacketTraffic
