@@ -23,8 +23,8 @@ GAME = Game(
             "same packets and fading."
         ),
         "sla_satisfaction": Metric(
-            "The fraction of the steps in which a slice delivered as many of its packets in time "
-            "as its SLA asks. Higher is better.",
+            "Of the steps in which a slice delivered or lost a packet, the fraction in which it "
+            "delivered as many in time as its SLA asks. Higher is better.",
             percentage=True,
             traded_against="utilisation",
             label="SLA satisfaction",

@@ -30,7 +30,7 @@ MODELS: dict[str, dict[str, Any]] = {
 }
 # docs/packets.md gives the source of each figure.
 PRESETS: dict[str, dict[str, Any]] = {
-    "embb": {"model": "files", "reliability": 0.999999, "queue_packets": 4000},
+    "embb": {"model": "files", "reliability": 0.98, "queue_packets": 4000},
     "urllc": {
         "model": "poisson",
         "packet_bytes": 255.0,
@@ -42,7 +42,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "packets_per_s": 1.0,
         "packet_bytes": 100.0,
         "deadline_ms": 300.0,
-        "reliability": 0.999999,
+        "reliability": 0.98,
         "scheduler": "round-robin",
     },
     "voice": {

@@ -66,7 +66,8 @@ def test_scores_and_the_report_show_what_became_of_the_packets(agents, tmp_path)
     lost, delivered = (info["late"] + info["overflowed"]).sum(axis=0), info["delivered"].sum(axis=0)
     delays = [np.repeat(np.arange(1, 513), own.astype(int)) for own in core.outcome.delays[0]]
     expected = {
-        "sla_satisfaction": 1 - info["cost"].mean(),
+        "sla_satisfaction": 1
+        - info["cost"][info["late"] + info["overflowed"] + info["delivered"] > 0].mean(),
         "packet_loss": lost.sum() / (lost + delivered).sum(),
         "mean_delay": np.concatenate(delays).mean(),
         "delay_p99": np.mean([np.percentile(own, 99, method="inverted_cdf") for own in delays]),

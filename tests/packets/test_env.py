@@ -33,6 +33,23 @@ def test_a_user_who_leaves_has_its_queue_counted_as_late():
     assert not info["queued"][left:].any() and info["cost"][left] == 1
 
 
+@pytest.mark.parametrize("agents", ["slices", "operator"])
+def test_a_slice_that_delivers_nothing_never_meets_its_sla_however_often_it_is_idle(agents):
+    starved = {"packets_per_s": 5, "packet_bytes": 1e4, "deadline_ms": 1}
+    scenario = one_cell(starved, {"packets_per_s": 0}, steps=50, agents=agents)
+    with pytest.warns(UserWarning, match="always late"):
+        info, _ = infos_of(scenario)
+        results = slice_env.evaluate("equal", "packets", scenario, episodes=2)
+    assert not info["delivered"].any() and 0.2 < info["cost"][:, 0].mean() < 0.6
+    assert results.policies["equal"].metrics["sla_satisfaction"].mean == 0
+
+
+def test_only_the_preset_of_a_delay_critical_flow_counts_late_packets_against_its_error_rate():
+    scenario = one_cell(*({"traffic": name} for name in ("embb", "mmtc", "urllc")))
+    reliability = slice_env.parallel_env("packets", scenario).core.rules.slices["reliability"]
+    assert reliability.tolist() == [0.98, 0.98, 0.9999]
+
+
 def test_cells_are_split_in_proportion_to_bids_among_the_slices_that_have_users_there():
     env = slice_env.parallel_env("packets", "city")
     seen, _ = env.reset(seed=0)
@@ -147,6 +164,11 @@ def test_too_few_units_for_the_discrete_form_are_refused():
         (one_cell({"on_s": 1}), "on_s has no effect.*without off_s"),
         (one_cell({"file_mbit": 1}), "file_mbit has no effect"),
         (one_cell({}, blocks=100), "blocks is 100.*holds only 55"),
+        (
+            one_cell({}, blocks=51, slot_ms=0.5),
+            "stays 180 kHz.*51 blocks have half of the capacity",
+        ),
+        (one_cell({}, blocks=24, slot_ms=0.25), "a quarter of the capacity of NR's.*720 kHz"),
     ],
 )
 def test_a_setting_with_no_effect_or_no_sense_is_warned_of(scenario, message):

@@ -17,6 +17,7 @@ from slice_env.world.packet_models import UNITS_PER_BIT, UNITS_PER_BYTE, Model, 
 BLOCK_HZ = 180e3
 _OCCUPIED_BANDWIDTH = 0.9
 _MAX_SLOTS = 10**6
+_NR_SLOTS_MS = {0.5: "half", 0.25: "a quarter", 0.125: "an eighth"}
 
 
 def slots_per_step(scenario: Scenario) -> int:
@@ -34,6 +35,7 @@ def slots_per_step(scenario: Scenario) -> int:
 
 def blocks_per_cell(scenario: Scenario) -> int:
     bandwidth_mhz, blocks = scenario.radio.bandwidth_mhz, scenario.packets.blocks
+    slot_ms = scenario.packets.slot_ms
     fitting = 1e6 * bandwidth_mhz / BLOCK_HZ + 1e-9
     if blocks is None and fitting < 1:
         raise InputError(
@@ -43,6 +45,12 @@ def blocks_per_cell(scenario: Scenario) -> int:
         _warn(
             f"packets.blocks is {blocks:,}, but radio.bandwidth_mhz = {bandwidth_mhz:g} holds only "
             f"{int(fitting):,} blocks of 180 kHz. All are played, at the SINR of that bandwidth."
+        )
+    if blocks is not None and slot_ms in _NR_SLOTS_MS:
+        _warn(
+            f"packets.slot_ms is {slot_ms:g}, but a block stays 180 kHz wide. So these {blocks:,} "
+            f"blocks have {_NR_SLOTS_MS[slot_ms]} of the capacity of NR's, which are "
+            f"{180 / slot_ms:,g} kHz wide at that slot length."
         )
     return blocks or max(int(_OCCUPIED_BANDWIDTH * fitting), 1)
 

@@ -93,7 +93,7 @@ class PacketsCore(WorldCore):
             abandoned=np.zeros((envs, slices)),
             mean_packets=np.zeros((envs, slices)),
             delays=np.zeros((envs, slices, queue_state.DELAY_BINS)),
-            totals=np.zeros((envs, slices, kernels.INFOS + 1)),
+            totals=np.zeros((envs, slices, kernels.TOTALS)),
             latest=np.zeros((envs, slices, kernels.INFOS)),
         )
         states = np.zeros(users, SOURCE_STATE), np.zeros((envs, slices), SOURCE_STATE)

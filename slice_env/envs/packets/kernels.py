@@ -29,6 +29,8 @@ class Info(IntEnum):
 
 
 INFOS = len(Info)
+TOTAL_DELAY, JUDGED_STEPS, TOTALS = range(INFOS, INFOS + 3)
+"""The further columns of the totals. A step is judged if a packet was delivered or lost."""
 
 
 class Scores(NamedTuple):
@@ -139,8 +141,9 @@ def _score(env: int, rules: Rules, outcome: Outcome, reward: FloatArray, info: F
             counts = outcome.tally[env, cell, s]
             _add(row, counts, outcome.held[env, cell, s] / cells, 1 / (cells * rules.slots))
             earned += reward_of(counts, mean, cells, rules)
-            outcome.totals[env, s, INFOS] += counts.delay
+            outcome.totals[env, s, TOTAL_DELAY] += counts.delay
         lost = row[Info.LATE.value] + row[Info.OVERFLOWED.value]
+        outcome.totals[env, s, JUDGED_STEPS] += lost + row[Info.DELIVERED.value] > 0
         allowed = (1 - slice_.reliability) * (lost + row[Info.DELIVERED.value])
         row[Info.COST.value], row[Info.LOSS.value] = (
             lost > allowed * (1 + 1e-9),

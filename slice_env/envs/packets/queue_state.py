@@ -163,6 +163,6 @@ class Outcome(NamedTuple):
     delays: FloatArray
     """(envs, slices, DELAY_BINS): the packets delivered in this episode, by their delay."""
     totals: FloatArray
-    """(envs, slices, infos + 1): the sums over this episode of the infos, and of the delays."""
+    """(envs, slices, TOTALS): the sums over this episode of the infos, and further columns."""
     latest: FloatArray
     """(envs, slices, infos)"""

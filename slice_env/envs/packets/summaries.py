@@ -5,7 +5,7 @@ import numpy as np
 from slice_env._jit.arrays import FloatArray
 from slice_env.envs.core import DelayHistogram, Ratio
 from slice_env.envs.packets.cell_config import BLOCK_HZ
-from slice_env.envs.packets.kernels import INFOS, Info
+from slice_env.envs.packets.kernels import JUDGED_STEPS, TOTAL_DELAY, Info
 from slice_env.envs.packets.queue_state import DELAY_BINS, Outcome, Rules
 from slice_env.scenario import Scenario
 from slice_env.scenario.traffic import PacketTraffic
@@ -49,9 +49,9 @@ def ratios(
     timed, edges = reached[:, -1], delay_edges_ms(rules, scenario)
     mhz_s = total[Info.BLOCKS_USED] * cells * scenario.step_s * BLOCK_HZ / 1e6
     metrics = {
-        "sla_satisfaction": (played - total[Info.COST], played),
+        "sla_satisfaction": (total[JUDGED_STEPS] - total[Info.COST], total[JUDGED_STEPS]),
         "packet_loss": (lost, lost + total[Info.DELIVERED]),
-        "mean_delay": (total[INFOS] * scenario.packets.slot_ms, timed),
+        "mean_delay": (total[TOTAL_DELAY] * scenario.packets.slot_ms, timed),
     }
     for percentile in _PERCENTILES:
         bins = (100 * reached >= percentile * timed[:, None]).argmax(axis=1)
