@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from slice_env.files.columns import ROLES, role_of
-from slice_env.files.encoding import is_text_encoding
 from slice_env.settings import Number, Positive, PositiveCount, Settings, suggest
 
 _SYNONYMS = {
@@ -67,8 +66,10 @@ class TableOptions(Settings):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
-        if name is not None and not is_text_encoding(name):
-            raise ValueError(f"is {name!r}, but must be an encoding such as utf-8 or cp1252")
+        try:
+            b"    ".decode("utf-8" if name is None else name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"is {name!r}, but must be an encoding such as cp1252") from None
         return name
 
     @field_validator("columns", mode="before")

@@ -12,7 +12,6 @@ from functools import cached_property
 
 from slice_env.errors import InputError
 from slice_env.files.archives import Archive
-from slice_env.files.encoding import CP1252_FALLBACK, declared_encoding, guess_code_page
 from slice_env.files.user_file import MAX_COMPRESSION_RATIO, MB, AnyPath, UserFile
 from slice_env.files.workbook import read_sheet
 
@@ -20,6 +19,11 @@ MAX_BYTES = 8192 * MB
 MAX_LINE_BYTES = 32 * MB
 _RATIO_CHECK_BYTES = 64 * MB
 _CHUNK_BYTES = 2**18
+_ENCODINGS = (
+    "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
+    "cp1252", "cp1251", "cp932", "gbk", "cp949",
+)  # fmt: skip
+"""Tables hold too few letters to tell more code pages apart."""
 _ZIP = b"PK\x03\x04"
 _NOT_TEXT = {
     _ZIP: "a zip archive or a workbook that is compressed again. Decompress it once",
@@ -49,13 +53,12 @@ class Source(UserFile):
         sheet: str | None = None,
     ) -> None:
         super().__init__(path, sheet)
-        self.encoding = encoding or "utf-8"
-        self.guessed = False
-        """Whether `encoding` is a code page guessed from the text alone."""
+        self.encoding = encoding or ""
+        """The one that was named, or else the one detected, once the file is open."""
         self.delimiter: str | None = None
         """The delimiter between the cells of a sheet, once a workbook is open."""
         self._unpacked: bytes | None = None
-        self._given = encoding is not None
+        self._errors = "strict" if encoding else "replace"
         self._max_bytes = max_bytes
 
     def is_folder(self) -> bool:
@@ -96,47 +99,30 @@ class Source(UserFile):
 
     def chunks(self) -> Generator[str, None, None]:
         """The text in pieces of any length."""
-        line_ends = io.IncrementalNewlineDecoder(None, translate=True)
-        decoder, all_ascii = None, True
-        for data in self._bytes():
-            decoder = decoder or self._initial_decoder(data)
-            try:
-                text = decoder.decode(data)
-            except UnicodeError:
-                if self._given:
-                    raise self.error(
-                        f"the text is not in {self.encoding}. Correct `encoding`, or leave it out."
-                    ) from None
-                data = decoder.getstate()[0] + data
-                decoder = self._fallback_decoder(data, all_ascii)
-                text = decoder.decode(data)
-            all_ascii = all_ascii and text.isascii()
-            yield line_ends.decode(text.replace("\ufeff", ""))
-        truncated = "\ufffd" if decoder and decoder.getstate()[0] else ""
-        yield line_ends.decode(truncated, final=True)
+        line_ends, decoder = io.IncrementalNewlineDecoder(None, translate=True), None
+        try:
+            for data in self._bytes():
+                decoder = decoder or self._decoder(data)
+                yield line_ends.decode(decoder.decode(data).replace("\ufeff", ""))
+            yield line_ends.decode(decoder.decode(b"", True) if decoder else "", final=True)
+        except UnicodeError:
+            raise self.error(
+                f"the text is not in {self.encoding}. Correct `encoding`, or leave it out."
+            ) from None
 
-    def _initial_decoder(self, start: bytes) -> codecs.IncrementalDecoder:
+    def _decoder(self, start: bytes) -> codecs.IncrementalDecoder:
         for magic, what in _NOT_TEXT.items():
             if start.startswith(magic):
                 raise self.error(f"this is {what}.")
-        if not self._given:
-            self.encoding = declared_encoding(start) or "utf-8"
-        controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", start[:4000]))
-        wide = re.search("16|32$", self.encoding) and self.encoding.lower().startswith("u")
-        if controls > 2 + len(start[:4000]) / 20 and not wide:
-            raise self.error("this is not a text file.")
-        return codecs.getincrementaldecoder(self.encoding)()
+        if not self.encoding:
+            import chardet
 
-    def _fallback_decoder(self, data: bytes, all_ascii: bool) -> codecs.IncrementalDecoder:
-        """The decoder to use after an error: a code page, unless the cause is a stray byte."""
-        if self.encoding == "utf-8":
-            text = data.decode("utf-8", "replace")
-            invalid = text.count("\ufffd")
-            if all_ascii and len(re.findall(r"[^\x00-\x7f]", text)) - invalid < 2 * invalid:
-                self.encoding = guess_code_page(data)
-        self.guessed = True
-        errors = CP1252_FALLBACK if self.encoding.startswith("utf-8") else "replace"
-        return codecs.getincrementaldecoder(self.encoding)(errors)
+            name = chardet.detect(start, include_encodings=_ENCODINGS)["encoding"]
+            self.encoding = codecs.lookup(name).name if name and name != "ascii" else "utf-8"
+        text = start[:4000].decode(self.encoding, "replace")
+        if len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > 2 + len(text) / 20:
+            raise self.error("this is not a text file. If it is, set `encoding` (--encoding).")
+        return codecs.getincrementaldecoder(self.encoding)(self._errors)
 
     def _bytes(self) -> Iterator[bytes]:
         try:
@@ -169,7 +155,7 @@ class Source(UserFile):
             archive = Archive(self, file)
             if archive.is_workbook:
                 self.sheet, self.delimiter, self._unpacked = read_sheet(self, archive)
-                self.encoding, self._given = "utf-8", True
+                self.encoding = "utf-8"
             else:
                 self._unpacked = archive.kml()
         self._check_size(len(self._unpacked))
