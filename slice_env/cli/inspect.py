@@ -60,7 +60,7 @@ def inspect(
     ] = None,
 ) -> None:
     """Say what a cell map, a mobility trace or a load profile holds, and what was skipped."""
-    given = {
+    options = {
         key: value
         for key, value in locals().items()
         if value is not None and key not in _COMMAND_ARGUMENTS
@@ -72,26 +72,31 @@ def inspect(
         from slice_env.render.survey import draw_survey
 
         check_picture(draw)
-    found = survey(file, given, kind.value if kind else None)
+    summary = survey(file, options, kind.value if kind else None)
     if draw:
-        draw_survey(found, draw)
+        draw_survey(summary, draw)
     if as_json:
-        print_json({"kind": found.kind, **found.figures, "skipped": found.ledger.skipped_count})
+        print_json(
+            {"kind": summary.kind, **summary.figures, "skipped": summary.ledger.skipped_count}
+        )
     else:
-        print_text(_description(found))
-    for remark in found.ledger.remarks() + ([f"Drawn to {draw}."] if draw else []):
+        print_text(_description(summary))
+    for remark in summary.ledger.remarks() + ([f"Drawn to {draw}."] if draw else []):
         (print_error if as_json else print_text)(remark)
 
 
-def _description(found: "Survey") -> str:
-    facts = {**found.ledger.understood, "skipped": pluralised(found.ledger.skipped_count, "row")}
+def _description(summary: "Survey") -> str:
+    facts = {
+        **summary.ledger.understood,
+        "skipped": pluralised(summary.ledger.skipped_count, "row"),
+    }
     lines = [f"  {name:<9} {fact}" for name, fact in facts.items()]
-    if networks := found.figures.get("networks"):
+    if networks := summary.figures.get("networks"):
         lines.append(f"  {'networks':<9} {len(networks):,}")
         lines += [
-            f"    {own['radio'] or '-':<7} {own['operator'] or '-':<16} "
-            + pluralised(own["count"], "cell")
-            for own in networks[:_MAX_NETWORKS_SHOWN]
+            f"    {network['radio'] or '-':<7} {network['operator'] or '-':<16} "
+            + pluralised(network["count"], "cell")
+            for network in networks[:_MAX_NETWORKS_SHOWN]
         ]
         lines += ["    and more, which --json lists"] * (len(networks) > _MAX_NETWORKS_SHOWN)
-    return "\n".join([f"{found.ledger.name}: {found.headline}", *lines])
+    return "\n".join([f"{summary.ledger.name}: {summary.headline}", *lines])

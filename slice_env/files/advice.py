@@ -19,17 +19,17 @@ _ON_EVERY_COMMAND = "--radio, --operator"
 def columns_setting(columns: Mapping[str, str | int]) -> str:
     """Advice that can be copied. It replaces the user's `columns`, so it must repeat those."""
     # Names are matched by their words, and these marks would end one.
-    names = {role: re.sub(r'[,"\\]', " ", str(own)[:100]) for role, own in columns.items()}
+    names = {role: re.sub(r'[,"\\]', " ", str(column)[:100]) for role, column in columns.items()}
     pairs = ",".join(f"{role}={printable(name)}" for role, name in names.items())
     return f'columns = "{pairs}" (--columns)'
 
 
 def with_flags_explained(message: str, where: str, *, inspectable: bool = True) -> str:
     """`message` without the flags of `inspect`, and with the place of their keys in a scenario."""
-    flags = [own for own in dict.fromkeys(_FLAGS.findall(message)) if own != _ON_EVERY_COMMAND]
+    flags = [flag for flag in dict.fromkeys(_FLAGS.findall(message)) if flag != _ON_EVERY_COMMAND]
     if not flags:
         return message
-    message = _FLAGS.sub(lambda found: "" if found[1] in flags else found[0], message)
+    message = _FLAGS.sub(lambda match: "" if match[1] in flags else match[0], message)
     place = f" In a scenario, such keys go {where}." if where else ""
     trial = f" To try them first, `slice-env inspect` has {', '.join(flags)}."
     return message + place + trial * inspectable

@@ -31,24 +31,24 @@ class Archive:
 
     def kml(self) -> bytes:
         """The document of a KMZ."""
-        found = [name for name in self.names if name.lower().endswith(".kml")]
-        found = [name for name in found if not name.startswith("__MACOSX/")]
-        if not found or self._source.sheet is not None:
+        documents = [name for name in self.names if name.lower().endswith(".kml")]
+        documents = [name for name in documents if not name.startswith("__MACOSX/")]
+        if not documents or self._source.sheet is not None:
             raise self._source.error(
                 "this zip archive is not an .xlsx workbook"
                 + (
                     ", so leave out sheet."
-                    if found
+                    if documents
                     else " or a KMZ. Extract it, or save it as .xlsx."
                 )
             )
-        if len(found) > 1:
+        if len(documents) > 1:
             raise self._source.error(
-                f"it holds {len(found):,} KML files, such as {quoted(found[0])} and "
-                f"{quoted(found[1])}. Extract the one to read."
+                f"it holds {len(documents):,} KML files, such as {quoted(documents[0])} and "
+                f"{quoted(documents[1])}. Extract the one to read."
             )
-        self.check_size(found)
-        return b"".join(self.chunks(found[0]))
+        self.check_size(documents)
+        return b"".join(self.chunks(documents[0]))
 
     def check_size(self, names: list[str]) -> None:
         """Refuse a zip bomb. The stated sizes suffice, since `chunks` never reads past them."""

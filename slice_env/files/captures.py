@@ -61,12 +61,12 @@ class CaptureOptions(TimeOptions):
             value = dict(item.partition("=")[::2] for item in _listed(value))
         if not isinstance(value, dict):
             return value
-        columns = {str(role).strip().lower(): str(own).strip() for role, own in value.items()}
+        columns = {str(role).strip().lower(): str(column).strip() for role, column in value.items()}
         for role in columns.keys() - set(_ROLES):
             raise ValueError(f"has the unknown role {role!r}. {suggest(role, _ROLES)}")
         return {
-            role: int(own) if own.isdecimal() and len(own) < 7 else own
-            for role, own in columns.items()
+            role: int(column) if column.isdecimal() and len(column) < 7 else column
+            for role, column in columns.items()
         }
 
 
@@ -119,14 +119,17 @@ def _read(source: Source, options: CaptureOptions, ledger: Ledger) -> Capture:
             f'{sniff_table(source, options)} Say which, as in columns = "destination=3".'
         )
     parser, blocks, count = TimeParser(options, ledger), [], 0
-    wanted, seen = {own.lower() for own in options.destination or ()}, Counter[str]()
+    wanted, destinations = (
+        {address.lower() for address in options.destination or ()},
+        Counter[str](),
+    )
     for block in read_table(source, layout, options, ledger):
         block.reader.learn([block.texts["time"]])
         seconds, length, chosen = parser.read(block), _lengths(block), np.ones(len(block.lines))
         if wanted:
             addresses = [text.strip().lower() for text in block.texts["destination"]]
             chosen = np.array([address in wanted for address in addresses], float)
-            seen.update(addresses)
+            destinations.update(addresses)
         blocks.append(np.column_stack([seconds, length, chosen])[block.usable])
         count += len(blocks[-1])
         check_count(count, ledger)
@@ -137,7 +140,9 @@ def _read(source: Source, options: CaptureOptions, ledger: Ledger) -> Capture:
     kept = np.flatnonzero(rows[:, 3])
     ledger.filtered = count - len(kept)
     if not len(kept):
-        usual = ", ".join(f"{quoted(own)} ({packets:,})" for own, packets in seen.most_common(5))
+        usual = ", ".join(
+            f"{quoted(address)} ({packets:,})" for address, packets in destinations.most_common(5)
+        )
         raise ledger.error(
             f"no packet has the destination {' or '.join(map(quoted, sorted(wanted)))}. "
             f"The most frequent destinations are {usual}."
@@ -167,7 +172,7 @@ def _named_columns(source: Source, options: CaptureOptions) -> dict[str, str | i
     """The columns by their names, in the first line that names a length among other fields."""
     head = source.head  # It opens a workbook, which sets the delimiter.
     delimiters = source.delimiter or options.delimiter or "\t;|, "
-    found: list[dict[str, str | int]] = [{}]
+    partial: list[dict[str, str | int]] = [{}]
     for line in head.split("\n")[:MAX_TITLE_LINES]:
         for delimiter in filter(line.__contains__, delimiters):
             names = split_line(line.lstrip("#%/ "), delimiter)[:100]
@@ -178,8 +183,8 @@ def _named_columns(source: Source, options: CaptureOptions) -> dict[str, str | i
                     columns.setdefault(role, by_spelling[spelling])
             if {"time", "length"} <= columns.keys():
                 return columns
-            found += [columns] * ("length" in columns)
-    return found[-1]
+            partial += [columns] * ("length" in columns)
+    return partial[-1]
 
 
 def _spelling(name: str) -> str:

@@ -67,7 +67,7 @@ def read_cell_rows(
 ) -> CellRows:
     """With `identify`, rows also get a hash of the codes that name a cell in its network."""
     kept: dict[str, array[float]] = {}
-    units, seen = None, set[str]()
+    units, examples = None, set[str]()
     networks, carriers = dict[Network, int](), dict[tuple[str, ...], int]()
     for block in _blocks(source, options, ledger):
         units = stated_units(block, options.units)
@@ -84,14 +84,14 @@ def read_cell_rows(
             columns["network"] = _numbered(names, _network, networks)
         if present := [block.texts[role] for role in _CARRIER if role in block.texts]:
             columns["carrier"] = _numbered(present, _carrier, carriers)
-        wanted = _of_network(block, options, seen) & _in_box(x, y, options, units == "degrees")
+        wanted = _of_network(block, options, examples) & _in_box(x, y, options, units == "degrees")
         ledger.filtered += int(np.sum(block.usable & ~wanted))
         for name, values in columns.items():
             # These grow in place, where joining blocks at the end would need twice the memory.
             kept.setdefault(name, array("d")).frombytes(values[block.usable & wanted].tobytes())
     if not kept.get("x"):
         raise (
-            _no_match_error(options, ledger, seen)
+            _no_match_error(options, ledger, examples)
             if ledger.filtered
             else ledger.no_usable_rows_error()
         )
@@ -165,7 +165,9 @@ def _network(radio: str, operator: str) -> Network:
 def _carrier(*texts: str) -> tuple[str, ...]:
     """The canonical form of a band or a channel: "B3", "band 3" and 3.0 are the same."""
     parts = (words(re.sub(r"\.0+\b", "", text[:50])) for text in texts)
-    return tuple(" ".join(w for w in own if w not in ("b", "band", "mhz")) for own in parts)
+    return tuple(
+        " ".join(w for w in spelling if w not in ("b", "band", "mhz")) for spelling in parts
+    )
 
 
 def _azimuth_deg(block: Block) -> FloatArray:
@@ -211,14 +213,16 @@ def _operator(text: str) -> str:
     return "-".join(str(int(part)) for part in parts)
 
 
-def _of_network(block: Block, options: CellOptions, seen: set[str]) -> BoolArray:
-    """Which rows have the radio and operator asked for. `seen` collects examples for errors."""
+def _of_network(block: Block, options: CellOptions, examples: set[str]) -> BoolArray:
+    """Which rows have the radio and operator asked for. `examples` collects some for errors."""
     texts, wanted = block.texts, np.ones(len(block.lines), dtype=bool)
     if options.radio:
-        wanted &= _matches(block, "radio", [texts.get("radio")], options.radio, radio_name, seen)
+        wanted &= _matches(
+            block, "radio", [texts.get("radio")], options.radio, radio_name, examples
+        )
     if options.operator:
         columns = _operator_columns(block)
-        wanted &= _matches(block, "operator", columns, options.operator, _operator, seen)
+        wanted &= _matches(block, "operator", columns, options.operator, _operator, examples)
     return wanted
 
 
@@ -228,7 +232,7 @@ def _matches(
     columns: list[list[str] | None],
     requested: tuple[str, ...],
     normalise: Callable[[str], str],
-    seen: set[str],
+    examples: set[str],
 ) -> BoolArray:
     present = [column for column in columns if column]
     if not present:
@@ -236,14 +240,14 @@ def _matches(
             f"{option} is set, but no column holds it. Leave it out, or add the column to "
             f'`columns`, as in "{option}=NAME" (--columns).'
         )
-    if len(seen) < 20:
-        seen.update(f"{option} {quoted(text)}" for text in sorted(set(present[0]))[:10])
+    if len(examples) < 20:
+        examples.update(f"{option} {quoted(text)}" for text in sorted(set(present[0]))[:10])
     normalised = set(map(normalise, requested))
-    found = np.zeros(len(block.lines), dtype=bool)
+    matching = np.zeros(len(block.lines), dtype=bool)
     for column in present:
         good = {text for text in set(column) if normalise(text) in normalised}
-        found |= np.fromiter(map(good.__contains__, column), bool, len(column))
-    return found
+        matching |= np.fromiter(map(good.__contains__, column), bool, len(column))
+    return matching
 
 
 def _in_box(x: FloatArray, y: FloatArray, options: CellOptions, degrees: bool) -> BoolArray:
@@ -254,10 +258,10 @@ def _in_box(x: FloatArray, y: FloatArray, options: CellOptions, degrees: bool) -
     return across & (y >= south) & (y <= north)
 
 
-def _no_match_error(options: CellOptions, ledger: Ledger, seen: set[str]) -> Exception:
+def _no_match_error(options: CellOptions, ledger: Ledger, examples: set[str]) -> Exception:
     filters = options.model_dump(mode="json", include={"radio", "operator", "box"})
     requested = " and ".join(f"{key} = {value}" for key, value in filters.items() if value)
-    hints = [f"It has {', '.join(sorted(seen))}."] if seen else []
+    hints = [f"It has {', '.join(sorted(examples))}."] if examples else []
     hints += ["In degrees, a box is [south, west, north, east]."] if options.box else []
     return ledger.error(
         f"none of its {pluralised(ledger.filtered, 'cell')} has {requested}. {' '.join(hints)}"

@@ -122,6 +122,6 @@ def candidates(names: Sequence[str], roles: Collection[str]) -> dict[str, list[i
     if "minute" in ranked and "time" not in ranked:
         ranked["time"] = ranked.pop("minute")
     return {
-        role: [column for rank, column in found if rank == min(found)[0]]
-        for role, found in ranked.items()
+        role: [column for rank, column in ranks if rank == min(ranks)[0]]
+        for role, ranks in ranked.items()
     }

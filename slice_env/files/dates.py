@@ -94,14 +94,14 @@ def _with_colons(text: str) -> str:
     """A date and a time, with colons in the time and only there."""
     text = _COLONS_IN_DATE.sub(lambda date: "-".join(filter(None, date.groups())) + " ", text)
     text = _LETTERED_TIME.sub(r" \1:\2:\3", text)
-    found = _WITHOUT_COLONS.match(text)
-    if not found:
+    match = _WITHOUT_COLONS.match(text)
+    if not match:
         return text
-    if packed := found["packed"]:
+    if packed := match["packed"]:
         clock = f"{packed[:2]}:{packed[2:4]}:{packed[4:] or 0}"
     else:
-        clock = "{hour}:{minute}:{second}.{fraction}".format(**found.groupdict("0"))
-    return f"{found['day']} {clock}{text[found.end() :]}"
+        clock = "{hour}:{minute}:{second}.{fraction}".format(**match.groupdict("0"))
+    return f"{match['day']} {clock}{text[match.end() :]}"
 
 
 def _time_of_day_s(match: re.Match[str], *, dated: bool) -> float:

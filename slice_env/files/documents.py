@@ -51,8 +51,10 @@ def read_toml(path: AnyPath) -> dict[str, Any]:
         raise _duplicate_key_error(source, text, error.args[0]) from None
     except tomllib.TOMLDecodeError as error:
         problem, _, place = str(error).rpartition(" (at ")
-        found = re.match(r"line (\d+), column (\d+)", place)
-        line, column = map(int, found.groups()) if found else (text.rstrip().count("\n") + 1, 1)
+        position = re.match(r"line (\d+), column (\d+)", place)
+        line, column = (
+            map(int, position.groups()) if position else (text.rstrip().count("\n") + 1, 1)
+        )
         raise _syntax_error(source, "TOML", problem, text, line, column) from None
     except RecursionError:
         raise _too_deep_error(source) from None
@@ -81,7 +83,7 @@ def _read_text(source: Source) -> str:
     text = source.text()
     if not text or text.isspace():
         raise source.error("the file is empty.")
-    if source.guessed:
+    if not source.encoding.startswith("utf") or "\ufffd" in text:
         warnings.warn(
             f"{source.name} is not valid UTF-8 and was read as {source.encoding}. "
             "If a name looks wrong, save the file as UTF-8.",
@@ -94,12 +96,12 @@ def _plain_spaces(text: str, strings: str) -> str:
     """Replace the no-break spaces of text copied from a web page, except in `strings`."""
     if text.isascii():
         return text
-    return re.sub(f"({strings})|{_UNICODE_SPACE}", lambda found: found[1] or " ", text)
+    return re.sub(f"({strings})|{_UNICODE_SPACE}", lambda match: match[1] or " ", text)
 
 
 def _lower_toml_words(text: str) -> str:
     """Lower-case bare words, so that `True` is true and `[[Slices]]` continues `[[slices]]`."""
-    return re.sub(f"({_TOML_TEXT})|[A-Z]+", lambda found: found[1] or found[0].lower(), text)
+    return re.sub(f"({_TOML_TEXT})|[A-Z]+", lambda match: match[1] or match[0].lower(), text)
 
 
 def _check_depth(source: Source, bare: str) -> None:

@@ -150,21 +150,21 @@ def _property_names(
     points: list[Point], roles: Collection[str], options: PositionOptions, ledger: Ledger
 ) -> dict[str, str]:
     keys = _keys(points)
-    found = {role: [keys[at] for at in ats] for role, ats in candidates(keys, roles).items()}
+    by_role = {role: [keys[at] for at in ats] for role, ats in candidates(keys, roles).items()}
     for role, name in (options.columns or {}).items():
         if role not in roles:
             raise ledger.error(f"columns has {role}, but here may have {', '.join(roles)}.")
         alike = [key for key in keys if words(key) == words(str(name))]
-        found[role] = [str(name)] if name in keys else alike[:1]
-        if not found[role]:
+        by_role[role] = [str(name)] if name in keys else alike[:1]
+        if not by_role[role]:
             known = ", ".join(map(quoted, keys[:20])) or "none"
             raise ledger.error(
                 f"no property {quoted(str(name))} can be the {role}. It has {known}."
             )
-    if unclear := [role for role, names in found.items() if len(names) > 1]:
-        choice = {**(options.columns or {}), **{role: found[role][0] for role in unclear}}
+    if unclear := [role for role, names in by_role.items() if len(names) > 1]:
+        choice = {**(options.columns or {}), **{role: by_role[role][0] for role in unclear}}
         raise ledger.error(
-            f"{unclear[0]} could be {' or '.join(map(quoted, found[unclear[0]][:20]))}. "
+            f"{unclear[0]} could be {' or '.join(map(quoted, by_role[unclear[0]][:20]))}. "
             f"Say which, as in {columns_setting(choice)}."
         )
-    return {role: names[0] for role, names in found.items()}
+    return {role: names[0] for role, names in by_role.items()}

@@ -38,18 +38,18 @@ def _text(element: Element, path: str = ".") -> str:
 
 
 def _gpx(root: Element, encoding: str) -> Features:
-    found = Features("GPX", encoding)
+    features = Features("GPX", encoding)
     for waypoint in root.iterfind("wpt"):
-        leaves = [own for own in waypoint.iter() if own is not waypoint and not len(own)]
-        found.points.append(_gpx_point(waypoint, {own.tag: _text(own) for own in leaves}))
+        leaves = [node for node in waypoint.iter() if node is not waypoint and not len(node)]
+        features.points.append(_gpx_point(waypoint, {node.tag: _text(node) for node in leaves}))
     for track in root.iterfind("trk"):
         segments = [
-            [_gpx_point(point, {"time": _text(point, "time")}) for point in own.iterfind("trkpt")]
-            for own in (track, *track.iterfind("trkseg"))
+            [_gpx_point(point, {"time": _text(point, "time")}) for point in node.iterfind("trkpt")]
+            for node in (track, *track.iterfind("trkseg"))
         ]
-        found.add_track(_text(track, "name"), segments)
-    found.skipped += [("it is a planned route", _line(route)) for route in root.iterfind("rte")]
-    return found
+        features.add_track(_text(track, "name"), segments)
+    features.skipped += [("it is a planned route", _line(route)) for route in root.iterfind("rte")]
+    return features
 
 
 def _gpx_point(point: Element, properties: dict[str, str]) -> Point:
@@ -57,35 +57,37 @@ def _gpx_point(point: Element, properties: dict[str, str]) -> Point:
 
 
 def _kml(root: Element, encoding: str) -> Features:
-    found = Features("KML", encoding)
+    features = Features("KML", encoding)
     for placemark in _outermost(root, "placemark"):
         points, tracks = list(placemark.iter("point")), list(placemark.iter("track"))
         if tracks:
-            found.add_track(_text(placemark, "name"), [_kml_track(own, found) for own in tracks])
+            features.add_track(
+                _text(placemark, "name"), [_kml_track(node, features) for node in tracks]
+            )
         elif points:
             properties = _kml_properties(placemark)
             for point in points:
                 x, y = _kml_position(_text(point, "coordinates"))
-                found.points.append(Point(_line(point), x, y, properties))
+                features.points.append(Point(_line(point), x, y, properties))
         else:
-            found.skipped.append((NOT_A_POINT, _line(placemark)))
+            features.skipped.append((NOT_A_POINT, _line(placemark)))
     links = root.iter("networklink")
-    found.skipped += [
-        ("it links to another file, which is not opened", _line(own)) for own in links
+    features.skipped += [
+        ("it links to another file, which is not opened", _line(node)) for node in links
     ]
-    return found
+    return features
 
 
 def _outermost(element: Element, tag: str) -> list[Element]:
     if element.tag == tag:
         return [element]
-    return [found for child in element for found in _outermost(child, tag)]
+    return [match for child in element for match in _outermost(child, tag)]
 
 
 def _kml_properties(placemark: Element) -> dict[str, str]:
     time = _text(placemark, "timestamp/when") or _text(placemark, "timespan/begin")
-    own = {"name": _text(placemark, "name"), "time": time}
-    pairs = [(key, value) for key, value in own.items() if value]
+    standard = {"name": _text(placemark, "name"), "time": time}
+    pairs = [(key, value) for key, value in standard.items() if value]
     pairs += [(data.get("name", ""), _text(data, "value")) for data in placemark.iter("data")]
     pairs += [(data.get("name", ""), _text(data)) for data in placemark.iter("simpledata")]
     return {key.strip().lower(): value for key, value in pairs}
@@ -97,10 +99,10 @@ def _kml_position(text: str) -> tuple[str, str]:
     return (parts[0], parts[1]) if len(parts) in (2, 3) else ("", "")
 
 
-def _kml_track(track: Element, found: Features) -> list[Point]:
+def _kml_track(track: Element, features: Features) -> list[Point]:
     times, places = track.findall("when"), track.findall("coord")
     if len(times) != len(places):
-        found.skipped.append(("the track has not one time for each position", _line(track)))
+        features.skipped.append(("the track has not one time for each position", _line(track)))
         return []
     return [
         Point(_line(place), *_kml_position(_text(place)), {"time": _text(when)})

@@ -27,11 +27,13 @@ def read_geojson(source: Source, encoding: str | None) -> Features:
     features = top.get("features", [top] if "type" in top else None)
     if not isinstance(features, list):
         raise source.error("this is JSON, but not GeoJSON: it has no list of features.")
-    found = Features("GeoJSON", source.encoding, place="feature")
-    found.crs = str(_table(_table(top.get("crs")).get("properties")).get("name", found.crs)).strip()
+    collection = Features("GeoJSON", source.encoding, place="feature")
+    collection.crs = str(
+        _table(_table(top.get("crs")).get("properties")).get("name", collection.crs)
+    ).strip()
     for number, feature in enumerate(map(_table, features), 1):
-        _add_points(number, feature, found)
-    return found
+        _add_points(number, feature, collection)
+    return collection
 
 
 def _lower_keys(pairs: list[tuple[str, Any]]) -> _Table:
@@ -42,13 +44,13 @@ def _table(value: Any) -> _Table:
     return value if isinstance(value, dict) else {}
 
 
-def _add_points(number: int, feature: _Table, found: Features) -> None:
+def _add_points(number: int, feature: _Table, collection: Features) -> None:
     geometry = _table(feature.get("geometry", feature))
     kind, coordinates = str(geometry.get("type")).strip().lower(), geometry.get("coordinates")
     if kind not in ("point", "multipoint"):
-        found.skipped.append((NOT_A_POINT, number))
+        collection.skipped.append((NOT_A_POINT, number))
         return
     several = kind == "multipoint" and isinstance(coordinates, list) and coordinates
     for point in several or [coordinates]:
         x, y = point[:2] if isinstance(point, list) and len(point) >= 2 else ("", "")
-        found.points.append(Point(number, str(x), str(y), _table(feature.get("properties"))))
+        collection.points.append(Point(number, str(x), str(y), _table(feature.get("properties"))))

@@ -43,23 +43,23 @@ _COUNTS = {"users", "requests", "sessions", "calls", "bytes"}
 def kind_of(source: Source, options: TraceOptions, ledger: Ledger) -> Kind:
     if source.is_folder() or is_geolife(source):
         return "trace"
-    given = options.columns or {}
+    overrides = options.columns or {}
     if not options.format and is_geodata(source):
         features = read_geodata(source, options)
-        if features.tracks or given.keys() & {"time", "date", "user"}:
+        if features.tracks or overrides.keys() & {"time", "date", "user"}:
             return "trace"
         return _settled(source, map_or_trace(*features.as_table(options), options))
     if trace_format(source, options) != "table":
         return "trace"
-    if "traffic" in given:
+    if "traffic" in overrides:
         return "load"
     headed = (find_header(source, schema, options) for schema in (CELLS, LOAD))
     preview = next(filter(None, headed), None) or sniff_table(source, options)
-    roles = {*candidates(preview.names, ROLES), *given}
+    roles = {*candidates(preview.names, ROLES), *overrides}
     if CELLS.satisfied_by(roles):
-        if given.keys() & {"time", "date", "user"}:
+        if overrides.keys() & {"time", "date", "user"}:
             return "trace"
-        where = {role: column for role, column in given.items() if role in POSITION_ROLES}
+        where = {role: column for role, column in overrides.items() if role in POSITION_ROLES}
         layout = find_layout(source, _POSITIONS, options.model_copy(update={"columns": where}))
         return _settled(source, map_or_trace(layout, plain_rows(source, layout), options))
     if CELLS.guess(preview.names, preview.sample):
@@ -107,11 +107,13 @@ def _check_traffic(
     """
     named = candidates(preview.names, ["traffic"]).get("traffic", [])
     over_the_day = _has_times_of_day(preview)
-    for own in (words(preview.names[at]) for at in named):
-        if not _ANY_QUANTITY.match(" ".join(own)) and (over_the_day or not _COUNTS & set(own)):
+    for spelling in (words(preview.names[at]) for at in named):
+        if not _ANY_QUANTITY.match(" ".join(spelling)) and (
+            over_the_day or not _COUNTS & set(spelling)
+        ):
             return
     at = named[0] if named else guessed["traffic"]
-    times = {at for own in candidates(preview.names, TIME_ROLES).values() for at in own}
+    times = {at for columns in candidates(preview.names, TIME_ROLES).values() for at in columns}
     others = {at for at, name in enumerate(preview.names) if name} - times - {guessed.get("time")}
     if over_the_day and others <= set(named[:1]):
         ledger.assume(
@@ -134,4 +136,4 @@ def _has_times_of_day(preview: TablePreview) -> bool:
         if any(not math.isnan(parse_number(text)) for text in texts):
             return True
     stamps = (parse_timestamp(text) for row in preview.sample[:30] for text in row[:20])
-    return any((own.day_first_s + own.zone_s) % DAY_S > 0 for own in stamps)
+    return any((stamp.day_first_s + stamp.zone_s) % DAY_S > 0 for stamp in stamps)

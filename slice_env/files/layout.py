@@ -71,8 +71,8 @@ class TablePreview:
     sample: Sample
 
     def __str__(self) -> str:
-        seen = "Its columns are" if self.names else "It has no header, and its first row is"
-        return f"{seen} {', '.join(map(quoted, (self.names or self.sample[0])[:20]))}."
+        opening = "Its columns are" if self.names else "It has no header, and its first row is"
+        return f"{opening} {', '.join(map(quoted, (self.names or self.sample[0])[:20]))}."
 
     def pair_advice(self) -> str:
         """How to name a column that holds both coordinates, if there is one."""
@@ -103,43 +103,43 @@ def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout
     width = len(preview.names) or _modal_width(preview.sample)
     if width > MAX_COLUMNS:
         raise source.error(f"it has {width:,} columns, but the limit is {MAX_COLUMNS:,}.")
-    given = _given_columns(source, schema, options, preview.names, width)
-    free = ["" if at in given.values() else name for at, name in enumerate(preview.names)]
-    found = candidates(free, schema.roles) | {role: [at] for role, at in given.items()}
-    if preview.names or not schema.satisfied_by(given):
-        taken = {at for columns in found.values() for at in columns}
+    overrides = _overridden_columns(source, schema, options, preview.names, width)
+    free = ["" if at in overrides.values() else name for at, name in enumerate(preview.names)]
+    by_role = candidates(free, schema.roles) | {role: [at] for role, at in overrides.items()}
+    if preview.names or not schema.satisfied_by(overrides):
+        taken = {at for columns in by_role.values() for at in columns}
         guessed = schema.guess(preview.names, preview.sample)
         spare = set(range(width)) - taken
-        found = {role: [at] for role, at in guessed.items() if at in spare} | found
-    complete = [need for need in schema.needs if set(need) <= set(found)]
-    need = max(complete, key=lambda need: len(set(need) & set(given)), default=())
+        by_role = {role: [at] for role, at in guessed.items() if at in spare} | by_role
+    complete = [need for need in schema.needs if set(need) <= set(by_role)]
+    need = max(complete, key=lambda need: len(set(need) & set(overrides)), default=())
     needed = {role for other in schema.needs for role in other} - set(schema.optional)
     if not need and (markup := re.match(r'\s*(?:(<[?!a-zA-Z])|\{\s*")', source.head)):
         raise source.error(
             f"this is {'XML' if markup[1] else 'JSON'}, but a table of {schema.wanted} is needed."
         )
-    if not need or needed & given.keys() - set(need):
+    if not need or needed & overrides.keys() - set(need):
         raise source.error(
             f"cannot tell which columns hold {schema.wanted}. {preview} "
             f'Say which, by name or number, as in columns = "{schema.example}" (--columns).'
             + (preview.pair_advice() if "lat-lon" in schema.roles else "")
         )
     unused = needed - set(need)
-    found = {role: columns for role, columns in found.items() if role not in unused}
-    _check_unambiguous(source, preview, found, given)
-    chosen = {role: found[role][0] for role in schema.roles if role in found}
+    by_role = {role: columns for role, columns in by_role.items() if role not in unused}
+    _check_unambiguous(source, preview, by_role, overrides)
+    chosen = {role: by_role[role][0] for role in schema.roles if role in by_role}
     return Layout(
         preview.delimiter, preview.first_line, width, preview.names, chosen, preview.sample
     )
 
 
 def _check_unambiguous(
-    source: Source, preview: TablePreview, found: dict[str, list[int]], given: dict[str, int]
+    source: Source, preview: TablePreview, by_role: dict[str, list[int]], overrides: dict[str, int]
 ) -> None:
     """Several columns may be candidates for a role only if they hold the same."""
     unclear = [
         role
-        for role, columns in found.items()
+        for role, columns in by_role.items()
         if role not in _ID_ROLES
         and any(len({row[at] for at in columns if at < len(row)}) > 1 for row in preview.sample)
     ]
@@ -147,19 +147,19 @@ def _check_unambiguous(
         return
     choices = (
         f"{role} could be "
-        + " or ".join(f"{quoted(preview.names[at])} (column {at + 1})" for at in found[role][:20])
+        + " or ".join(f"{quoted(preview.names[at])} (column {at + 1})" for at in by_role[role][:20])
         for role in unclear
     )
     # Given alone, a column of minutes would be taken for the whole time.
-    roles = [*given, *(["time"] if "minute" in unclear and "time" in found else []), *unclear]
-    setting = columns_setting({role: found[role][0] + 1 for role in roles})
+    roles = [*overrides, *(["time"] if "minute" in unclear and "time" in by_role else []), *unclear]
+    setting = columns_setting({role: by_role[role][0] + 1 for role in roles})
     raise source.error(f"{', and '.join(choices)}. Say which, as in {setting}.")
 
 
 def find_header(source: Source, schema: Schema, options: TableOptions) -> TablePreview | None:
     """The table under the first line that names all the columns that `schema` needs."""
     lines = _first_lines(source)
-    given = options.columns or {}
+    overrides = options.columns or {}
     for at, (_, line) in enumerate(lines[:MAX_TITLE_LINES]):
         if not re.search(r"[^\W\d_eE]", line):  # numbers alone, as in a folder of bare tables
             continue
@@ -170,8 +170,8 @@ def find_header(source: Source, schema: Schema, options: TableOptions) -> TableP
                 continue
             names = split_line(line.lstrip("#%/ ") if line[0] in "#%/" else line, delimiter)
             name_words = [words(name[:100]) for name in names[:MAX_COLUMNS]]
-            named = [role for role, name in given.items() if words(str(name)) in name_words]
-            named = [role for role in named if isinstance(given[role], str)]
+            named = [role for role, name in overrides.items() if words(str(name)) in name_words]
+            named = [role for role in named if isinstance(overrides[role], str)]
             if schema.satisfied_by([*candidates(names[:MAX_COLUMNS], schema.roles), *named]):
                 preview = _under_header(lines[at:], names, delimiter)
                 if _is_header(preview):
@@ -181,9 +181,9 @@ def find_header(source: Source, schema: Schema, options: TableOptions) -> TableP
 
 def _single_column(lines: list[tuple[int, str]], options: TableOptions) -> TablePreview | None:
     """A list of positions under one name, in which no comma or space is a delimiter."""
-    name, given = lines[0][1].strip(' "'), options.columns or {}
+    name, overrides = lines[0][1].strip(' "'), options.columns or {}
     named = any(
-        given.get(role) == 1 or words(str(given.get(role))) == words(name) for role in PAIRS
+        overrides.get(role) == 1 or words(str(overrides.get(role))) == words(name) for role in PAIRS
     )
     if (named or role_of(name) in PAIRS) and not re.search(r"[\d\t,;|]", name):
         preview = _under_header(lines, [name], "\t")
@@ -248,7 +248,7 @@ def _is_comment(line: str) -> bool:
 def _shares_delimiter(lines: list[tuple[int, str]]) -> bool:
     """Whether a header and the row below have as many commas, semicolons or bars as each other."""
     widths = ({len(split_line(line, mark)) for _, line in lines} for mark in ",;|")
-    return any(len(own) == 1 and own != {1} for own in widths)
+    return any(len(counts) == 1 and counts != {1} for counts in widths)
 
 
 def _delimiters(source: Source, options: TableOptions) -> tuple[str, ...]:
@@ -316,23 +316,23 @@ def _is_header(preview: TablePreview) -> bool:
     return not named_again and any(len(row) > 1 for row in rows)
 
 
-def _given_columns(
+def _overridden_columns(
     source: Source, schema: Schema, options: TableOptions, names: list[str], width: int
 ) -> dict[str, int]:
-    given = {}
+    overrides = {}
     for role, column in (options.columns or {}).items():
         if role not in schema.roles:
             raise source.error(f"columns has {role}, but may have {', '.join(schema.roles)}.")
         if isinstance(column, int):
             if not 1 <= column <= width:
                 raise source.error(f"columns has {role}={column}, but they run from 1 to {width}.")
-            given[role] = column - 1
+            overrides[role] = column - 1
             continue
         matches = [at for at, name in enumerate(names) if words(name) == words(column)]
         if not matches:
             known = ", ".join(map(quoted, names[:20])) or "unnamed, so give a number"
             raise source.error(f"there is no column {quoted(column)}. The columns are {known}.")
-        given[role] = names.index(column) if column in names else matches[0]
-    if len(set(given.values())) < len(given):
+        overrides[role] = names.index(column) if column in names else matches[0]
+    if len(set(overrides.values())) < len(overrides):
         raise source.error("columns gives one column two roles.")
-    return given
+    return overrides

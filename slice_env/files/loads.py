@@ -35,11 +35,11 @@ def _guess_roles(names: list[str], sample: Sample) -> dict[str, int]:
     roles = [role_of(name) if name else "index" for name in names]
     free = [(at, kind) for at, kind in enumerate(held[: len(roles)]) if roles[at] is None]
     times, numbers = ([at for at, kind in free if kind == one] for one in ("times", "numbers"))
-    found = {"traffic": numbers[0]} if len(numbers) == 1 else {}
+    traffic = {"traffic": numbers[0]} if len(numbers) == 1 else {}
     if held[:1] == ["times"] and not names[0]:  # pandas writes its index without a name
         times.append(0)
     dated = "time" in roles or "date" in roles
-    return found | ({"time": times[0]} if len(times) == 1 and not dated else {})
+    return traffic | ({"time": times[0]} if len(times) == 1 and not dated else {})
 
 
 LOAD = Schema(
@@ -141,10 +141,10 @@ def read_profile(source: Source, options: LoadOptions, ledger: Ledger) -> LoadPr
 
 def _note_guessed_traffic(layout: Layout, options: LoadOptions, ledger: Ledger) -> None:
     """Among several columns, the only one of numbers may well be something else."""
-    name, given = layout.name_of("traffic"), options.columns or {}
+    name, overrides = layout.name_of("traffic"), options.columns or {}
     others = sum(map(bool, layout.names)) > len(layout.columns)
-    if others and role_of(name) != "traffic" and "traffic" not in given:
-        setting = columns_setting({**given, "traffic": layout.columns["traffic"] + 1})
+    if others and role_of(name) != "traffic" and "traffic" not in overrides:
+        setting = columns_setting({**overrides, "traffic": layout.columns["traffic"] + 1})
         ledger.assume(
             f"No column is named as traffic, so {quoted(name)} is taken. "
             f"To confirm it, set {setting}."
@@ -153,8 +153,8 @@ def _note_guessed_traffic(layout: Layout, options: LoadOptions, ledger: Ledger) 
 
 def _first_unit(texts: list[str]) -> str:
     """The unit typed beside the first value. Values in another unit will not parse as numbers."""
-    found = re.fullmatch(r"[\d\s.,]*\d\s*([A-Za-z/]+)", texts[0][:100].strip())
-    return found[1] if found else ""
+    match = re.fullmatch(r"[\d\s.,]*\d\s*([A-Za-z/]+)", texts[0][:100].strip())
+    return match[1] if match else ""
 
 
 def _unwrapped_time(parser: TimeParser, time_s: FloatArray, summed: bool) -> FloatArray:

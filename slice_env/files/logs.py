@@ -56,7 +56,7 @@ def map_or_trace(layout: Layout, rows: Iterable[list[str]], options: PositionOpt
     where = [at for role, at in layout.columns.items() if role in POSITION_ROLES]
     full = (row for row in islice(rows, _MAX_ROWS_SEARCHED) if len(row) > max(where))
     stays = groupby(full, lambda row: [row[at] for at in where])
-    sample = [next(own) for _, own in islice(stays, _SAMPLE)]
+    sample = [next(stay) for _, stay in islice(stays, _SAMPLE)]
     if not sample:
         return _MAP
     table = _Table(
@@ -103,18 +103,18 @@ class _Table:
         self._mentions_cells = bool(self._cells or _CELL_WORDS & set().union(*spellings))
         # A log may have a heading or a direction, but it is antennas that have an azimuth.
         self._has_sites = "azimuth" in (options.columns or {}) or any(
-            any(word.startswith("azimut") for word in own)
-            or (self._could_name_sites(at, own) and self._labels_each_place(at))
-            for at, own in enumerate(spellings)
+            any(word.startswith("azimut") for word in spelling)
+            or (self._could_name_sites(at, spelling) and self._labels_each_place(at))
+            for at, spelling in enumerate(spellings)
         )
         self._like_a_map = self._has_sites or any(map(self._labels_each_place, self._cells))
         if self._like_a_map or not self._measured:
-            names = ["?" if _RECORD_KEEPING.search(own) else own for own in names]
-        found = candidates(names, TIME_ROLES)
-        self._when = {role: columns[0] for role, columns in found.items()}
+            names = ["?" if _RECORD_KEEPING.search(name) else name for name in names]
+        by_role = candidates(names, TIME_ROLES)
+        self._when = {role: columns[0] for role, columns in by_role.items()}
         self._time = self._when.get("time", self._when.get("date"))
         unnamed = [at for at in unnamed_times(names, layout.sample) if names[at] != "?"]
-        self._other_times = found.get("time", [])[1:] + unnamed
+        self._other_times = by_role.get("time", [])[1:] + unnamed
 
     def by_path(self) -> Verdict | None:
         named = [] if self._time is None else [(self._time, self._when)]
@@ -135,7 +135,9 @@ class _Table:
         generic = set(words(self._layout.names[user])) <= {"id", "name"}
         if generic and self._mentions_cells:
             return None
-        visits = {(own, place) for own, place in zip(labels, self._places, strict=True) if own}
+        visits = {
+            (label, place) for label, place in zip(labels, self._places, strict=True) if label
+        }
         moves = len(visits) >= 1.5 * len(set(labels) - {""}) > 0  # A map may repeat a few names.
         reason = f"it has times, and {self._name(user)} could name its users"
         if moves and generic and not self._has_clock:

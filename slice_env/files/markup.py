@@ -23,8 +23,8 @@ def is_xml(source: Source) -> bool:
 def root_tag(source: Source) -> str:
     """The first tag, in lower case and without its prefix. Empty if the file is not XML."""
     # Unclosed comments would each be searched to the end.
-    found = _ROOT.match(source.head[: 2**14])
-    return found[1].lower() if found else ""
+    match = _ROOT.match(source.head[: 2**14])
+    return match[1].lower() if match else ""
 
 
 def read_tree(source: Source) -> Element:

@@ -35,7 +35,7 @@ def radio_name(text: str) -> str:
 def network_sizes(network: FloatArray, networks: list[Network]) -> dict[Network, int]:
     """The cells of each network that has any: the newest technology first, and then the largest."""
     counts = np.bincount(network.astype(np.int64), minlength=len(networks)).tolist()
-    sizes = {own: count for own, count in zip(networks, counts, strict=True) if count}
+    sizes = {name: count for name, count in zip(networks, counts, strict=True) if count}
     return dict(sorted(sizes.items(), key=lambda item: (_age(item[0]), -item[1], item[0])))
 
 

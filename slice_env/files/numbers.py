@@ -48,15 +48,15 @@ def parse_angle(text: str) -> float:
     text = _normalise(text)
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
-    found = _ANGLE.fullmatch(text)
-    if not found:
+    match = _ANGLE.fullmatch(text)
+    if not match:
         return math.nan
     degrees, minutes, seconds = (
-        float((part or "0").replace(",", ".")) for part in found.groups()[2:5]
+        float((part or "0").replace(",", ".")) for part in match.groups()[2:5]
     )
     if minutes >= 60 or seconds > 60:
         return math.nan
-    sign = -1 if found[2] or (found[1] or found[6]) in ("S", "W") else 1
+    sign = -1 if match[2] or (match[1] or match[6]) in ("S", "W") else 1
     return sign * (degrees + minutes / 60 + seconds / 3600)
 
 

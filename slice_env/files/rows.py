@@ -13,18 +13,18 @@ _RECORD = re.compile(rf'((?:[^"\n]++|{_QUOTED}|")*+)\n')
 def records(text: str) -> Iterator[tuple[int, str]]:
     """The complete lines of `text`, numbered from 1, and joined where a quoted field spans them."""
     number, start = 1, 0
-    while found := _RECORD.match(text, start):
-        lines = found[1].split("\n")
-        yield from enumerate(lines if len(lines) > _MAX_LINES_IN_A_FIELD else [found[1]], number)
-        number, start = number + len(lines), found.end()
+    while record := _RECORD.match(text, start):
+        lines = record[1].split("\n")
+        yield from enumerate(lines if len(lines) > _MAX_LINES_IN_A_FIELD else [record[1]], number)
+        number, start = number + len(lines), record.end()
 
 
 def cuts_quoted_text(line: str, delimiter: str) -> bool:
     """Whether `delimiter` would split a quoted field, which another delimiter must then bound."""
-    for found in re.finditer(_QUOTED, line) if '"' in line else ():
-        if delimiter in found[0]:
-            before = line[max(0, found.start() - 20) : found.start()].rstrip(" ")[-1:]
-            after = line[found.end() : found.end() + 20].lstrip(" ")[:1]
+    for match in re.finditer(_QUOTED, line) if '"' in line else ():
+        if delimiter in match[0]:
+            before = line[max(0, match.start() - 20) : match.start()].rstrip(" ")[-1:]
+            after = line[match.end() : match.end() + 20].lstrip(" ")[:1]
             if {before, after} & ({",", ";", "|", "\t"} - {delimiter}):
                 return True
     return False

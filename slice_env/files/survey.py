@@ -108,8 +108,12 @@ def _survey_cells(source: Source, options: CellOptions, ledger: Ledger) -> Surve
     ledger.merged = len(columns["x"]) - count
     figures = {"count": count, "extent_m": list(extent_m(columns["x"], columns["y"], degrees))}
     networks = [
-        {"radio": own.radio.upper() or None, "operator": own.operator or None, "count": size}
-        for own, size in sizes.items()
+        {
+            "radio": network.radio.upper() or None,
+            "operator": network.operator or None,
+            "count": size,
+        }
+        for network, size in sizes.items()
     ]
     figures |= {"networks": networks} if networks else {}
     stride = 1 + len(columns["x"]) // _MAX_DRAWN

@@ -64,7 +64,7 @@ def read_table(
             if lines[-1] > MAX_ROWS:
                 raise source.error(f"it has more rows than the limit of {MAX_ROWS:,}.")
             yield Block(lines, texts, names, reader, ledger)
-    ledger.understood["encoding"] = source.encoding + (" (a guess)" if source.guessed else "")
+    ledger.understood["encoding"] = source.encoding
 
 
 def plain_rows(source: Source, layout: Layout) -> Iterator[list[str]]:

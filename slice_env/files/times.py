@@ -207,8 +207,8 @@ def _unpacked(text: str) -> str:
         return ":".join(clock.group(1, 3, 4))
     if clock := _PACKED_TIME.fullmatch(text.strip()):
         return ":".join(clock.groups())
-    found = _PACKED.fullmatch(text.strip())
-    return "{}-{}-{} {}:{}:{}".format(*found.groups("00")) if found else ""
+    match = _PACKED.fullmatch(text.strip())
+    return "{}-{}-{} {}:{}:{}".format(*match.groups("00")) if match else ""
 
 
 def _numbers_and_timestamps(texts: list[str]) -> tuple[list[str], list[str]]:

@@ -133,15 +133,15 @@ class TraceRows:
             kept = (np.diff(file[order]) == 0) & ((np.diff(label[order]) != 0) == between_labels)
             return abs(np.diff(place[order]))[kept]
 
-        own = steps(np.lexsort([time_s, label, file]), between_labels=False)
+        within = steps(np.lexsort([time_s, label, file]), between_labels=False)
         handovers = steps(np.lexsort([time_s, file]), between_labels=True)
-        if not own.any() or not len(handovers):
+        if not within.any() or not len(handovers):
             return False
         together = _count_duplicates(file, time_s) - _count_duplicates(
             file * len(self._labels) + label, time_s
         )
         apart = 10 * together > len(label) and np.median(handovers) > 0
-        return bool(not apart and np.median(handovers) <= 3 * np.median(own[own > 0]))
+        return bool(not apart and np.median(handovers) <= 3 * np.median(within[within > 0]))
 
     def _unwrap_midnight(self, user: IntArray, time_s: FloatArray) -> FloatArray:
         """Add a day to the times after midnight, if some user's rows cross it."""

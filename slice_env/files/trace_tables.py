@@ -71,8 +71,8 @@ def trace_layout(source: Source, options: TraceOptions) -> Layout:
         return find_layout(source, TRACE, options)
     title = list(islice(source.lines(), _GEOLIFE_TITLE_LINES)) if _has_geolife_title(source) else []
     last = source.head.rstrip().rsplit("\n", 2)[-2:]
-    seen = next((mark for mark in ";\t" if mark in "".join(last)), ",")
-    return Layout(options.delimiter or seen, title[-1][0] + 1 if title else 1, 7, [], _GEOLIFE)
+    delimiter = next((mark for mark in ";\t" if mark in "".join(last)), ",")
+    return Layout(options.delimiter or delimiter, title[-1][0] + 1 if title else 1, 7, [], _GEOLIFE)
 
 
 def may_name_base_stations(layout: Layout) -> bool:
@@ -87,13 +87,13 @@ def _has_geolife_title(source: Source) -> bool:
 
 def user_files(folder: Path, ledger: Ledger) -> list[tuple[str, Path]]:
     """Each trace in `folder` and below, with its user's name. `ledger` lists the other files."""
-    files, others, seen = [], [], 0
+    files, others, entries = [], [], 0
     for parent, folders, names in os.walk(
         folder, onerror=lambda error: _raise_listing_error(error, ledger)
     ):
         inner = Path(parent).relative_to(folder)
-        seen += 1 + len(names)
-        if len(inner.parts) > MAX_FOLDER_DEPTH or seen > MAX_FILES:
+        entries += 1 + len(names)
+        if len(inner.parts) > MAX_FOLDER_DEPTH or entries > MAX_FILES:
             raise ledger.error(
                 f"it is over the limit of {MAX_FILES:,} files in {MAX_FOLDER_DEPTH} levels."
             )

@@ -207,7 +207,7 @@ def _add_geodata(
             rows.add(block)
         return
     for name, block, segment in features.track_blocks(options, ledger, place):
-        own = f"{user}/{name}" if prefix else name
-        rows.open_file(user if len(features.tracks) == 1 else own, place)
+        track_user = f"{user}/{name}" if prefix else name
+        rows.open_file(user if len(features.tracks) == 1 else track_user, place)
         rows.add(block, segment)
     ledger.understood["users"] = "one for each track"

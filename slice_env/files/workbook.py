@@ -82,26 +82,26 @@ def _checked_copy(source: UserFile, archive: Archive) -> io.BytesIO:
 def _choose(source: UserFile, sheets: list[Any]) -> Any:
     """The sheet that was asked for, or else the only visible one that holds a table."""
     if (wanted := source.sheet) is not None:
-        found = (
+        chosen = (
             [sheet for sheet in sheets if sheet.title == wanted]
             or [sheet for at, sheet in enumerate(sheets, 1) if str(at) == wanted]
             or [sheet for sheet in sheets if words(sheet.title) == words(wanted)]
         )
-        if len(found) != 1:
+        if len(chosen) != 1:
             raise source.error(f"there is no sheet {quoted(wanted)}. It has {_listed(sheets)}.")
-        return found[0]
+        return chosen[0]
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     filled = [(sheet, rows) for sheet in visible if (rows := _sample(source, sheet))]
     if not filled:
         raise source.error("the workbook is empty.")
-    found = [sheet for sheet, rows in filled if any(map(_is_data, rows))]
-    found = found or [sheet for sheet, _ in filled]
-    if len(found) > 1:
+    chosen = [sheet for sheet, rows in filled if any(map(_is_data, rows))]
+    chosen = chosen or [sheet for sheet, _ in filled]
+    if len(chosen) > 1:
         raise source.error(
-            f"the table could be on the sheets {_listed(found)}. "
-            f'Say which, by name or number, as in sheet = "{sheets.index(found[0]) + 1}" (--sheet).'
+            f"the table could be on the sheets {_listed(chosen)}. "
+            f'Say which by name or number, as in sheet = "{sheets.index(chosen[0]) + 1}" (--sheet).'
         )
-    return found[0]
+    return chosen[0]
 
 
 def _listed(sheets: list[Any]) -> str:
@@ -139,7 +139,7 @@ def _as_text(source: UserFile, sheet: Any, width: int) -> bytes:
     text = io.BytesIO()
     for row in _rows(source, sheet, width):
         if row and width > 1:
-            row = ['"{}"'.format(own.replace('"', '""')) if '"' in own else own for own in row]
+            row = ['"' + cell.replace('"', '""') + '"' if '"' in cell else cell for cell in row]
             row += [""] * (width - len(row))
         text.write("\t".join(row).encode(errors="replace") + b"\n")
         if text.tell() > MAX_UNPACKED_BYTES:

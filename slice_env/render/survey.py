@@ -19,24 +19,24 @@ _MAX_USERS = 300
 _MAX_POINTS = 2000
 
 
-def draw_survey(found: Survey, path: Path) -> None:
+def draw_survey(survey: Survey, path: Path) -> None:
     with plot_style():
-        save_picture(_figure(found), path)
+        save_picture(_figure(survey), path)
 
 
-def _figure(found: Survey) -> Figure:
+def _figure(survey: Survey) -> Figure:
     figure = Figure(figsize=(11, 5.2), layout="constrained")
-    figure.suptitle(found.headline[0].upper() + found.headline[1:])
-    if isinstance(found.content, LoadProfile):
-        _draw_load(figure.subplots(), found.content)
-    elif isinstance(found.content, Trace):
+    figure.suptitle(survey.headline[0].upper() + survey.headline[1:])
+    if isinstance(survey.content, LoadProfile):
+        _draw_load(figure.subplots(), survey.content)
+    elif isinstance(survey.content, Trace):
         left, right = figure.subplots(1, 2)
-        _draw_paths(left, found.content)
-        _draw_presence(right, found.content)
-    elif found.all_positions is not None:
+        _draw_paths(left, survey.content)
+        _draw_presence(right, survey.content)
+    elif survey.all_positions is not None:
         left, right = figure.subplots(1, 2)
-        _draw_whole_map(left, found.all_positions, found.content)
-        _draw_cells(right, found.content)
+        _draw_whole_map(left, survey.all_positions, survey.content)
+        _draw_cells(right, survey.content)
     return figure
 
 
