@@ -69,6 +69,8 @@ class Task:
     mobility: Mapping[str, Mobility] | Mobility | None = field(hash=False)
     names_scenario: bool = field(init=False, repr=False, compare=False)
     """False if the scenario is the game's default, which a resumed run replaces with its own."""
+    warned: set[str] = field(init=False, repr=False, compare=False)
+    """The warnings of idle keys that have been given, which copies of this task share."""
 
     def __init__(
         self,
@@ -87,7 +89,7 @@ class Task:
             values |= vars(base)
         else:
             default = load_scenario(base.scenario) if scenario is None else None
-            values |= {"game": base, "scenario": default, "form": FULL}
+            values |= {"game": base, "scenario": default, "form": FULL, "warned": set()}
             values["reward"] = _reward(base, base.reward)
         overrides = {
             "scenario": None if scenario is None else load_scenario(scenario),

@@ -7,6 +7,7 @@ import numpy as np
 from slice_env._jit.arrays import FloatArray, KeyArray
 from slice_env._jit.compiled import kernel
 from slice_env.envs.core import Core
+from slice_env.envs.idle_keys import KeysRead
 from slice_env.errors import InputError
 from slice_env.scenario import Scenario
 from slice_env.scenario.slices import SliceSettings
@@ -24,6 +25,13 @@ class AggregateCore(Core):
                     f"slices[{index}].mobility is a trace, but users do not move in {self.game}. "
                     "Give their number as `users` instead."
                 )
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        """Those from which `mean_users` follows."""
+        slice_ = self.scenario.slices[index]
+        arrivals = not slice_.users or f"beside users in {self.game}"
+        holding = arrivals if slice_.arrivals_per_s else "without arrivals_per_s"
+        return {"users": True, "arrivals_per_s": arrivals, "holding_s": holding}
 
     def draw(self, first: int, last: int, stream: int, count: int) -> FloatArray:
         """(copies, count) numbers between 0 and 1, fixed by the episode, the step and `stream`."""

@@ -13,6 +13,7 @@ from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.aliases import CORE_ATTRIBUTES, add_aliases
 from slice_env.checks import integer
 from slice_env.envs.actions import ActionSpace
+from slice_env.envs.idle_keys import KeysRead
 from slice_env.envs.memory import require_memory
 from slice_env.envs.observation import ObservationLayout
 from slice_env.envs.step import UserSnapshot
@@ -152,6 +153,17 @@ class Core(ABC):
         if self.features_plugin is not None:
             return self.features_plugin.extend(observation[env], env).ravel()
         return observation[env].flatten()
+
+    def keys_read(self) -> KeysRead | None:
+        """The scenario's keys that have an effect. Any other that is set is warned of.
+
+        With None the core declares nothing, here or in `slice_keys_read`, and may read any key.
+        """
+        return None
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        """The keys of the slice `index` that have an effect."""
+        return {}
 
     def extra_info(self) -> dict[str, np.ndarray]:
         """New arrays of shape (envs, agents, ...) that belong with the observation: masks, say."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from slice_env.checks import integer
 from slice_env.envs.actions import is_supported
 from slice_env.envs.core import Core
+from slice_env.envs.idle_keys import warn_of_idle_keys
 from slice_env.envs.limits import check_limits
 from slice_env.envs.metrics import SHARED_METRICS
 from slice_env.envs.observation import ObservationLayout
@@ -46,6 +47,7 @@ def make_core(
             function = loaded(function)
             core.reward_plugin, core.has_regret = RewardPlugin(Plugin("reward", function)), False
     core.form = game.load_form(task.form)(core)
+    warn_of_idle_keys(core)
     return core
 
 

@@ -9,8 +9,10 @@ from gymnasium.spaces import Box
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.associator import Associator
 from slice_env.envs.core import Core, Ratio
+from slice_env.envs.idle_keys import KeysRead
 from slice_env.envs.memory import require_memory
 from slice_env.envs.step import UserSnapshot
+from slice_env.envs.world_keys import slice_world_keys, world_keys
 from slice_env.render.scene import Scene
 from slice_env.scenario import Scenario
 from slice_env.world.layout import Layout, max_cells
@@ -146,6 +148,12 @@ class WorldCore(Core):
         if self.clock >= 0:
             world.radio.measure(self.keys, 0, self.envs)
             self._associator.serve(0, self.envs, 0)
+
+    def keys_read(self) -> KeysRead:
+        return world_keys(self.scenario, bool(self.world.plugins.mobility))
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        return slice_world_keys(self.scenario, index, index in self.world.plugins.mobility)
 
     def state_space(self) -> Box:
         observations, far = super().state_space(), np.full(2 * self.rate.shape[1], _MAX_DISTANCE_KM)

@@ -10,6 +10,7 @@ from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.association import kernels
 from slice_env.envs.associator import Associator
 from slice_env.envs.core import Ratio
+from slice_env.envs.idle_keys import KeysRead
 from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
 from slice_env.envs.scpa.sharing import SharingCore
 from slice_env.envs.serving_links import ServingLinks
@@ -77,6 +78,12 @@ class AssociationCore(SharingCore):
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
         bandwidth_mhz = self.scenario.radio.bandwidth_mhz
         kernels.observe(first, last, self._slices, self._choosing, bandwidth_mhz, observation)
+
+    def keys_read(self) -> KeysRead:
+        return super().keys_read() | {
+            "association": "where the slices choose their users' cells",
+            "handover_cost": self.scenario.candidates > 1 or "with candidates = 1",
+        }
 
     def extra_info(self) -> dict[str, np.ndarray]:
         mask = np.empty((*self.priority.shape, self.scenario.candidates), np.int8)

@@ -11,8 +11,10 @@ from slice_env.envs.congestion import kernels
 from slice_env.envs.congestion.heads import MAX_HEADS, capacities
 from slice_env.envs.congestion.kernels import Clusters, Column, Info, Value
 from slice_env.envs.core import Ratio
+from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.memory import require_memory
 from slice_env.envs.observation import ObservationLayout, bounds_of, names_of
+from slice_env.envs.world_keys import load_keys
 from slice_env.errors import InputError
 from slice_env.games import congestion
 from slice_env.render.scene import Scene
@@ -24,6 +26,7 @@ OWNER = "owner"
 _DEMAND, _PRICES, _WEIGHTS = range(3)  # Random streams.
 _MAX_SIGMAS = 4.0  # Normal draws are truncated here, so that the spaces are bounded.
 _BYTES_PER_ROW = 80
+_PRICING_KEYS = {"price_variation": "drawn", "price_step": "adaptive", "price_cap": "owner"}
 
 
 class CongestionCore(AggregateCore):
@@ -100,6 +103,29 @@ class CongestionCore(AggregateCore):
         return congestion.Cluster(
             self.demand[env], self.capacity, self.price[env], self.price_weight[env]
         )
+
+    def keys_read(self) -> KeysRead:
+        scenario, pricing = self.scenario, self.settings.pricing
+        driven = [slice_ for slice_ in scenario.slices if slice_.arrivals_per_s]
+        keys = all_read("congestion", "network") | load_keys(scenario, driven)
+        keys |= all_read("network.wrap", "network.azimuth_deg", when="")
+        for key, rule in _PRICING_KEYS.items():
+            keys[f"congestion.{key}"] = pricing == rule or f'without pricing = "{rule}"'
+        drawn = any(slice_.price_weight is None for slice_ in scenario.slices)
+        varies = self.settings.demand_variation > 0
+        return keys | {
+            "step_s": self._profiles.varies or "without a load profile",
+            "congestion.max_price_weight": drawn or "where every slice has a price_weight",
+            "congestion.demand_memory": varies or "with demand_variation = 0",
+        }
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        keys, slice_ = super().slice_keys_read(index), self.scenario.slices[index]
+        keys |= {
+            "price_weight": True,
+            "load": slice_.arrivals_per_s > 0 or "without arrivals_per_s",
+        }
+        return keys | ({"arrivals_per_s": True} if slice_.load or self.scenario.load else {})
 
     def episode_metrics(self, env: int) -> dict[str, Ratio]:
         sums = self._sums[env].copy()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.aggregate import AggregateCore
 from slice_env.envs.core import Ratio
+from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.market.plans import plan_for
 from slice_env.envs.market.tenants import cells_by_step
 from slice_env.envs.memory import require_memory
@@ -71,6 +72,19 @@ class MarketCore(AggregateCore):
     def cell(self, step: int) -> Cell:
         """The tenants and their services once `step` steps have been played."""
         return self._cells[max(start for start in self._cells if start <= step)]
+
+    def keys_read(self) -> KeysRead:
+        shape = "market.filter_slope", "market.filter_midpoint", "market.filter_power"
+        filtered = self.settings.channel_filter or "with channel_filter = false"
+        return (
+            all_read("market")
+            | all_read(*shape, when=filtered)
+            | {"network.cells": "in the market, which has one cell and does not use the cell map"}
+        )
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        of_tenant = "share", "services", "service_changes", "window_slots", "budget"
+        return super().slice_keys_read(index) | all_read(*of_tenant)
 
     def plan(self, env: int = 0) -> Plan:
         """P2 on the coming interval, whose rates no tenant can know."""

@@ -1,6 +1,5 @@
 """The traded cell of a scenario, and how its traffic mix changes."""
 
-import warnings
 from itertools import cycle, islice
 
 import numpy as np
@@ -52,5 +51,3 @@ def _check(scenario: Scenario, users: int, windows: list[int]) -> None:
             )
     if scenario.load or any(slice_.load for slice_ in scenario.slices):
         raise InputError("The market's users stay fixed in number, so leave out `load`.")
-    if scenario.network.cells is not None:
-        warnings.warn("The market has one cell, and does not use the cell map.", stacklevel=2)

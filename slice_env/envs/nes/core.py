@@ -7,9 +7,11 @@ from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray,
 from slice_env._jit.compiled import kernel
 from slice_env.envs.core import Ratio
 from slice_env.envs.downloads import Downloads
+from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.nes.mechanism import Allocation, Mechanism, UserBatch
 from slice_env.envs.nes.observation import by_cell, layout_of, write_observation
 from slice_env.envs.on_world import WorldCore
+from slice_env.envs.world_keys import utility_keys
 from slice_env.errors import InputError
 from slice_env.games.nes.market import SHORTFALL, Market, need_of
 from slice_env.scenario import Scenario
@@ -100,6 +102,18 @@ class NesCore(WorldCore):
         present = batch.priority > 0
         users = (column[present] for column in (*batch[:3], self.min_rate[env : env + 1]))
         return Market(self.share, self.alpha, np.nonzero(present)[1], *users)
+
+    def keys_read(self) -> KeysRead:
+        return super().keys_read() | all_read("nes")
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        slice_ = self.scenario.slices[index]
+        return (
+            super().slice_keys_read(index)
+            | utility_keys(slice_)
+            | all_read("min_rate_mbps")
+            | {"guaranteed": bool(self._guarantee[index]) or "without a min_rate_mbps above 0"}
+        )
 
     def guarantees_of(self, slice_: IntArray, key: KeyArray) -> FloatArray:
         """The minimum rates of the users who have these slices and random keys."""

@@ -111,9 +111,6 @@ def _slice_records(scenario: Scenario, models: PacketModels, slots: int) -> Reco
 def _warn_of_slices(scenario: Scenario, models: PacketModels, rules: Rules) -> None:
     for index, slice_ in enumerate(scenario.slices):
         traffic, place = PacketTraffic.of(slice_), _place(scenario, index)
-        for key in traffic.idle_keys(slice_) + ["file_mbit"] * bool(slice_.file_mbit):
-            cause = " without off_s" * (key in ("on_s", "bursts"))
-            _warn(f"{place}: {key} has no effect on {traffic.model} traffic{cause}.")
         record, largest = rules.slices[index], int(models.sources[index].largest)
         room = int(rules.block_size.max()) * rules.blocks * int(record.deadline)
         if largest > room and not record.full_buffer:
@@ -124,8 +121,6 @@ def _warn_of_slices(scenario: Scenario, models: PacketModels, rules: Rules) -> N
                 f"{room // UNITS_PER_BYTE:,} bytes within deadline_ms = {traffic.deadline_ms:g}, "
                 "so such a packet is always late. Raise deadline_ms or packets.blocks."
             )
-    if scenario.pools != "complete":
-        _warn("pools has no effect in packets: each slice has one share for all cells.")
 
 
 def _place(scenario: Scenario, index: int) -> str:

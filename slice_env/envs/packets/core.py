@@ -10,12 +10,14 @@ from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env._jit.compiled import CallSite
 from slice_env.aliases import PACKETS_ATTRIBUTES, add_aliases
 from slice_env.envs.core import DelayHistogram, Ratio
+from slice_env.envs.idle_keys import KeysRead
 from slice_env.envs.memory import require_memory
 from slice_env.envs.observation import names_of
 from slice_env.envs.on_world import WorldCore
 from slice_env.envs.packets import kernels, queue_state, replay, summaries
 from slice_env.envs.packets.cell_config import rules_of, slots_per_step
 from slice_env.envs.packets.hindsight import Hindsight
+from slice_env.envs.packets.keys import packet_keys, slice_packet_keys
 from slice_env.envs.packets.links_and_arrivals import Channels, Sources, prepare
 from slice_env.envs.packets.observation import layout_of, observe
 from slice_env.envs.packets.queue_state import Outcome, Queues
@@ -53,6 +55,12 @@ class PacketsCore(WorldCore):
         self._hindsight: dict[int, Hindsight] = {}
         self._oracle_actions: dict[int, Float32Array] = {}
         self._calls = CallSite(), CallSite(), CallSite()
+
+    def keys_read(self) -> KeysRead:
+        return super().keys_read() | packet_keys(self.scenario)
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        return super().slice_keys_read(index) | slice_packet_keys(self.scenario, index)
 
     def _allocate(self, models: PacketModels) -> None:
         envs, slices, rules = self.envs, self.slices, self.rules

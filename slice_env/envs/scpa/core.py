@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
+from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.observation import Bounds, ObservationLayout, Roles, bounds_of
 from slice_env.envs.scpa import kernels
 from slice_env.envs.scpa.sharing import SharingCore
@@ -53,6 +54,9 @@ class ScpaCore(SharingCore):
         columns |= self.further_columns()
         roles = Roles(active="active", cell="cell", cells=cells, identifiers=("cell", "pool"))
         self.layout = ObservationLayout(slots, columns, self.value_bounds(), roles=roles)
+
+    def keys_read(self) -> KeysRead:
+        return super().keys_read() | all_read("pools", "max_pool")
 
     def further_columns(self) -> Bounds:
         """Those that a subclass adds to each row, and writes in `observe`."""

@@ -7,10 +7,12 @@ import numpy as np
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
 from slice_env.envs.core import Ratio
 from slice_env.envs.downloads import Downloads
+from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.observation import Bounds, bounds_of, names_of
 from slice_env.envs.on_world import WorldCore
 from slice_env.envs.scpa import kernels
 from slice_env.envs.scpa.kernels import Info, Slices, SliceUsers, Value
+from slice_env.envs.world_keys import utility_keys
 from slice_env.scenario import Scenario
 from slice_env.world.plugins import WorldPlugins
 
@@ -55,6 +57,13 @@ class SharingCore(WorldCore):
         if self.downloads.any:
             self.downloads.serve(first, last, self.rate, self.info[..., Info.COMPLETED])
         self._advance(first, last)
+
+    def keys_read(self) -> KeysRead:
+        """The baseline `gllg` associates users whatever the scenario's `association` is."""
+        return super().keys_read() | all_read("candidates", "max_reassociations")
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        return super().slice_keys_read(index) | utility_keys(self.scenario.slices[index])
 
     def value_bounds(self) -> Bounds:
         """The bounds of the values that follow the table in an observation."""

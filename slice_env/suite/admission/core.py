@@ -1,6 +1,7 @@
 """The core of `admission-v0`: the reward counts blocked and dropped users alone."""
 
 from slice_env._jit.arrays import Float32Array
+from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.nes.core import NesCore
 from slice_env.scenario import Scenario
 from slice_env.world.plugins import WorldPlugins
@@ -16,6 +17,10 @@ class AdmissionCore(NesCore):
     ) -> None:
         super().__init__(scenario, envs, plugins=plugins)
         self.info_keys = ("cost", *self.info_keys)
+
+    def keys_read(self) -> KeysRead:
+        weights = "nes.served_reward", "nes.utility_weight"
+        return super().keys_read() | all_read(*weights, when="on this task's reward")
 
     def play(self, first: int, last: int, action: Float32Array) -> None:
         super().play(first, last, action)

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from slice_env._jit.arrays import Float32Array, FloatArray
+from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.observation import Bounds
 from slice_env.envs.scpa.core import ScpaCore
 from slice_env.envs.scpa.kernels import Slices
@@ -15,6 +16,8 @@ from slice_env.settings import Positive, Settings
 from slice_env.world.layout import Layout
 from slice_env.world.plugins import WorldPlugins
 from slice_env.world.world import World
+
+_DRAWN = "in this task, which draws it for each episode"
 
 
 def _lowest_first(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -63,6 +66,14 @@ class AnywhereCore(ScpaCore):
 
     def value_bounds(self) -> Bounds:
         return {**super().value_bounds(), "alpha": (0, np.max(self.settings.alpha))}
+
+    def keys_read(self) -> KeysRead:
+        drawn = all_read("network.spacing_m", "network.azimuth_deg", when=_DRAWN)
+        return super().keys_read() | drawn | all_read("candidates", "max_reassociations", when="")
+
+    def slice_keys_read(self, index: int) -> KeysRead:
+        drawn = all_read("share", "alpha", "hotspots", "hotspot_radius_m", when=_DRAWN)
+        return super().slice_keys_read(index) | drawn
 
     def slices_at(self, env: int) -> Slices:
         return self._drawn[env]._replace(isolated=self.isolated, bid=self.bid)
