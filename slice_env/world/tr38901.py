@@ -1,8 +1,8 @@
-"""The large-scale channel of 3GPP TR 38.901, for UMi street canyon and UMa.
+"""The large-scale channel of 3GPP TR 38.901, Release 17, for UMi street canyon and UMa.
 
 Path loss is that of table 7.4.1-1, the LOS probability that of table 7.4.2-1, building penetration
-that of section 7.4.3, and the antenna that of the calibration in section 7.8.1. As in
-`propagation`, gains are levels (log2 of a power ratio), and the loops over users vectorise.
+that of table 7.4.3-2 or, below 6 GHz, 7.4.3-3, and the antenna that of the calibration in section
+7.8.1. As in `propagation`, gains are levels (log2 of a power ratio), and the loops vectorise.
 
 The LOS state and shadowing are functions of position, read from fixed random fields. Whether a user
 is indoors, its floor, its depth and its wall are drawn from its key, and last as long as it does.
@@ -53,6 +53,7 @@ BEAMWIDTH_DEG, MAX_ATTENUATION_DB = 65.0, 30.0
 _OUTDOOR_HEIGHT_M, _FLOOR_HEIGHT_M = 1.5, 3.0
 _MAX_DEPTH_M, _DB_PER_M_OF_DEPTH = 25.0, 0.5
 _WALL_STD_DB = (4.4, 6.5)  # low-loss and high-loss buildings
+_FIXED_WALL_BELOW_GHZ, _FIXED_WALL_DB = 6.0, 20.0  # table 7.4.3-3
 _ALWAYS_LOS_M = float32(18.0)
 _BEAM = float32(12 * (360 / BEAMWIDTH_DEG) ** 2 * LEVELS_PER_DB)  # per squared turn
 _MAX_ATTENUATION = float32(MAX_ATTENUATION_DB * LEVELS_PER_DB)
@@ -68,7 +69,7 @@ class Tr38901(NamedTuple):
     los_db: float
     nlos_db: float
     wall_db: tuple[float, float]
-    """The mean loss of a low-loss and of a high-loss building."""
+    """The mean loss of a low-loss and of a high-loss building, from 6 GHz up."""
     shadowing_db: tuple[float, float, float]
     frequency_ghz: float
     site_height_m: float
@@ -118,10 +119,13 @@ def placement(key: np.uint64, model: Tr38901) -> tuple[bool, float, float, float
     if uniform(stream, 0) >= model.indoor_fraction:
         return False, _OUTDOOR_HEIGHT_M, 0.0, 0.0
     floor = randint(stream, 1, 4 + randint(stream, 2, 5))  # in a building of 4 to 8 floors
+    height_m = _OUTDOOR_HEIGHT_M + _FLOOR_HEIGHT_M * floor
+    if model.frequency_ghz < _FIXED_WALL_BELOW_GHZ:
+        return True, height_m, _MAX_DEPTH_M * uniform(stream, 3), _FIXED_WALL_DB
     depth_m = _MAX_DEPTH_M * min(uniform(stream, 3), uniform(stream, 4))
     kind, normal = randint(stream, 5, 2), model.gaussian[randint(stream, 6, len(model.gaussian))]
     wall_db = model.wall_db[kind] + _WALL_STD_DB[kind] * float(normal)
-    return True, _OUTDOOR_HEIGHT_M + _FLOOR_HEIGHT_M * floor, depth_m, wall_db
+    return True, height_m, depth_m, wall_db
 
 
 @inline
