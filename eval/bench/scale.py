@@ -14,7 +14,7 @@ from slice_env.scenario import Scenario, load_scenario
 from slice_env.scenario.network import NetworkSettings
 from slice_env.scenario.radio import RadioSettings
 from slice_env.world.layout import Layout
-from slice_env.world.neighbourhoods import plan_neighbourhoods
+from slice_env.world.neighbourhoods import Planner
 from slice_env.world.propagation import transmitters
 
 
@@ -52,7 +52,8 @@ def enlarged(scenario: Scenario, factor: int) -> Scenario:
 def _planner(rings: int) -> Callable[[], object]:
     """Plans the neighbour lists of a hexagonal layout."""
     layout, radio = Layout.of(NetworkSettings(rings=rings)), RadioSettings()
-    return partial(plan_neighbourhoods, layout, *transmitters(layout, radio), 4.0, exact=False)
+    sites, cells = transmitters(layout, radio)
+    return lambda: Planner(layout, sites, cells, 4.0, exact=False).plan_all()
 
 
 def solve_random(users: int) -> None:

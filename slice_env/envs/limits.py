@@ -12,6 +12,8 @@ MAX_RECORDED_STEPS = 10**7
 """Of an episode that is played to its end and kept, as scoring and rendering do."""
 MAX_EPISODES = 10**6
 MAX_RINGS = 300
+MAX_PLANNED_CELLS = 10_000
+"""Of a network whose pools are planned."""
 MAX_ARRIVALS_PER_STEP = 10**6
 """The mean over all slices together, at the peak of their load. Each arrival costs a draw."""
 
@@ -36,6 +38,11 @@ def check_recording(scenario: Scenario, episodes: int = 1) -> None:
     advice = "Whole episodes are kept in memory, so play more and shorter ones."
     _require("steps", scenario.steps, MAX_RECORDED_STEPS, advice)
     _require("episodes", episodes, MAX_EPISODES, "A few hundred usually settle a mean.")
+
+
+def check_pool_planning(cells: int) -> None:
+    advice = 'Lower network.rings or network.count, or set pools = "gps" or "complete".'
+    _require("The number of cells with planned pools", cells, MAX_PLANNED_CELLS, advice)
 
 
 def _require(name: str, value: int, limit: int, advice: str) -> None:

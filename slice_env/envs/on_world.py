@@ -1,5 +1,6 @@
 """The core of the games whose slices serve users who move among cells."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,7 +14,7 @@ from slice_env.envs.idle_keys import KeysRead
 from slice_env.envs.memory import require_memory
 from slice_env.envs.step import UserSnapshot
 from slice_env.envs.world_keys import slice_world_keys, world_keys
-from slice_env.render.scene import Scene
+from slice_env.render.scene import MAX_MAPPED_CELLS, Scene
 from slice_env.scenario import Scenario
 from slice_env.world.layout import Layout, max_cells
 from slice_env.world.plugins import BYTES_PER_LINK, WorldPlugins
@@ -177,6 +178,13 @@ class WorldCore(Core):
         layout, users = self.layout_at(env), self.world.users
         present = np.flatnonzero(users.active[env])
         panels = self.rate_panel(env) | self.regret_panel(env)
+        if layout.cells > MAX_MAPPED_CELLS:
+            warnings.warn(
+                f"The map is left out: it shows up to {MAX_MAPPED_CELLS:,} cells, and there are "
+                f"{layout.cells:,}. Lower network.rings or network.count to see it.",
+                stacklevel=1,
+            )
+            return Scene.without_map(self.clock, self.agents, panels)
         cells = layout.cell_m, layout.azimuth_deg, self.cell_loads(env), self.load_label
         placed = users.position_m[env, present], present // self.slots
         return Scene(self.clock, self.agents, *cells, *placed, panels, layout.coverage_m)

@@ -7,6 +7,8 @@ import numpy as np
 from slice_env._jit.arrays import FloatArray, IntArray
 
 FRAMES_PER_S = 8
+MAX_MAPPED_CELLS = 20_000
+"""More would be a few pixels each, and take minutes to draw."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from slice_env._io.progress import logged_progress
 from slice_env._jit.arrays import Float32Array
 from slice_env.envs import FULL
 from slice_env.envs.actions import ActionCheck
@@ -88,8 +89,10 @@ class Lineup:
     def play(self, seed: Any) -> Iterator[Core]:
         """Play the episodes of `seed`, with a policy for every agent. Yield after each step."""
         self.reset(seed)
+        progress = logged_progress()
         while not self.core.finished:
             self.step()
+            progress("Playing an episode", self.core.clock / self.core.scenario.steps)
             yield self.core
 
     def _new_seat(self, agent: str) -> Seat:

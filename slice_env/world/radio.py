@@ -1,5 +1,6 @@
 """Each user's strongest cells, and its peak rate at them while the other cells interfere."""
 
+import math
 import operator
 import threading
 import warnings
@@ -9,19 +10,24 @@ from numpy import float32
 
 from slice_env._jit.arrays import Float32Array, IntArray, KeyArray
 from slice_env._jit.compiled import CallSite
+from slice_env.errors import InputError
 from slice_env.plugins.plugin import Plugin
 from slice_env.scenario import Scenario
 from slice_env.scenario.radio import FREQUENCY_RANGE_GHZ, M2135, RadioSettings
 from slice_env.world import sinr
 from slice_env.world.layout import Layout
 from slice_env.world.link import MIN_EFFICIENCY
-from slice_env.world.neighbourhoods import Neighbourhoods, plan_neighbourhoods
+from slice_env.world.neighbourhoods import Planner
 from slice_env.world.plugins import path_loss_db
 from slice_env.world.propagation import BLOCK, LEVELS_PER_DB, loss_at_1_m_db, transmitters
 from slice_env.world.shadowing import PIXELS_PER_DISTANCE, shadowing_field
 from slice_env.world.sinr import Candidates, Channel
 from slice_env.world.tr38901 import tr38901_of
 from slice_env.world.users import Users
+
+MAX_LINKS = 10**9
+"""User slots × cells, where no neighbour lists apply: some seconds of work in each step."""
+_MAX_PRECISE_CELLS = 2**15  # Up to here, the tags in `sinr` round a power by under 0.02 dB.
 
 
 class _Scratch(threading.local):
@@ -66,6 +72,7 @@ class Radio:
                 (settings.shadowing_db or 0) * LEVELS_PER_DB
             )
         self._carriers = [self._carrier(*part) for part in parts]
+        self._is_lazy = any(planner.is_lazy for _, planner in self._carriers)
 
     def measure(self, keys: KeyArray, first: int, last: int) -> None:
         if self._path_loss is None:
@@ -79,20 +86,28 @@ class Radio:
 
     def _measure(self, keys: KeyArray, first: int, last: int, gain: Float32Array | None) -> None:
         copies, out = (keys, first, last, _SCRATCH.blocks), self.candidates
+        if self._is_lazy:
+            position_m = self._users.position_m[first:last][self._users.active[first:last]]
+            for _, planner in self._carriers:
+                planner.cover(position_m)
+        users, model = self._users, self._model
         if self._one_carrier is None:
-            call = self._call if gain is None else operator.call
-            call(sinr.measure, *copies, *self._carriers[0], self._users, out, self._model, gain)
+            call, (channel, planner) = (
+                self._call if gain is None else operator.call,
+                self._carriers[0],
+            )
+            call(sinr.measure, *copies, channel, planner.lists, users, out, model, gain)
             return
         for array in out:
             array[first:last] = 0
         min_rate = self._settings.bandwidth_mhz * MIN_EFFICIENCY
-        for left, carrier in enumerate(self._carriers, 1 - len(self._carriers)):
-            sinr.measure(*copies, *carrier, self._users, self._one_carrier, self._model, gain)
+        for left, (channel, planner) in enumerate(self._carriers, 1 - len(self._carriers)):
+            sinr.measure(*copies, channel, planner.lists, users, self._one_carrier, model, gain)
             sinr.merge(first, last, self._one_carrier, 0.0 if left else min_rate, out)
 
     def _carrier(
         self, layout: Layout, site_numbers: IntArray, cell_numbers: IntArray
-    ) -> tuple[Channel, Neighbourhoods]:
+    ) -> tuple[Channel, Planner]:
         settings = self._settings
         sites, cells = transmitters(layout, settings)
         sites["number"], cells["number"] = site_numbers, cell_numbers
@@ -108,8 +123,10 @@ class Radio:
         )
         # Neighbour lists assume the path loss of m2135. Under any other, a far site may matter.
         exact = self._path_loss is not None or self._model is not None
+        if exact:
+            _check_all_links(self._users.active.shape[1], len(cells))
         std_db = settings.shadowing_db or 0.0
-        return channel, plan_neighbourhoods(
+        return channel, Planner(
             layout, sites, cells, std_db, exact=exact, may_group=self._may_group
         )
 
@@ -121,6 +138,22 @@ def _empty_candidates(shape: tuple[int, int, int]) -> Candidates:
         snr=np.zeros(shape, float32),
         peak_rate=np.zeros(shape),
     )
+
+
+def _check_all_links(slots: int, cells: int) -> None:
+    if slots * cells > MAX_LINKS:
+        raise InputError(
+            f"This path loss computes every link in each step, and {slots:,} user slots on "
+            f"{cells:,} cells make {slots * cells:,}, but the limit is {MAX_LINKS:,}. Use fewer "
+            f"users or cells, or the path loss of {M2135}, which has neighbour lists."
+        )
+    if cells > _MAX_PRECISE_CELLS:
+        error_db = 10 * math.log10(1 + 2 ** ((cells - 1).bit_length() - 23))
+        warnings.warn(
+            f"This path loss ranks all {cells:,} cells for each user, which rounds a power by up "
+            f"to {error_db:.2f} dB. Keep network.count within {_MAX_PRECISE_CELLS:,}.",
+            stacklevel=1,
+        )
 
 
 def _warn_of_frequency(settings: RadioSettings) -> None:

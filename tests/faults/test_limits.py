@@ -5,6 +5,7 @@ import pytest
 
 import slice_env
 from slice_env import InputError, Scenario
+from slice_env._io import progress
 from slice_env.registry import GAMES
 
 PAIR = [{"users": 4}, {"users": 4}]
@@ -61,3 +62,38 @@ def test_full_slots_are_warned_of_only_for_a_listed_policy():
     with warnings.catch_warnings(action="error"):
         metrics = score("priority")  # Its gain needs those episodes of static.
     assert metrics["overflow"].mean == 0 < metrics["gain_over_static"].mean
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"pools": "planned"}, "planned pools is 14,763, but must be at most 10,000"),
+        ({"pools": "planned-per-episode", "max_pool": 2}, "must be at most 10,000"),
+        ({"radio": {"model": "38.901-uma"}, "slices": [{"users": 10**5}]}, "every link"),
+    ],
+)
+def test_work_that_explodes_with_the_network_is_refused(settings, said):
+    scenario = Scenario(**{"network": {"rings": 40}, "slices": PAIR} | settings)
+    with pytest.raises(InputError, match=said):
+        slice_env.parallel_env("scpa", scenario)
+
+
+def test_a_network_too_large_for_a_map_is_drawn_without_one():
+    scenario = Scenario(network={"rings": 47}, slices=PAIR)
+    env = slice_env.parallel_env("scpa", scenario, render_mode="rgb_array")
+    with pytest.warns(UserWarning, match="shows up to 20,000 cells, and there are 20,307"):
+        assert env.reset(seed=0) and env.render().shape == (544, 1024, 3)
+
+
+def test_long_work_logs_its_progress_and_quick_work_does_not(monkeypatch, caplog, command):
+    Path("wide.toml").write_text(
+        "steps = 4\npools = 'planned'\nmax_pool = 2\n[network]\nrings = 5\nsectors = 1\n"
+        "[[slices]]\nusers = 4"
+    )
+    words = "render", "--scenario", "wide.toml", "--overwrite"
+    monkeypatch.setattr(progress, "_QUIET_S", 1000)
+    assert (command(*words).code, caplog.messages) == (0, [])
+    monkeypatch.setattr(progress, "_QUIET_S", 0)
+    assert command(*words).code == 0
+    assert {"Playing an episode: 50%", "Planning neighbour lists: 100%"} <= set(caplog.messages)
+    assert {"Planning pools", "Drawing"} <= {line.split(":")[0] for line in caplog.messages}

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -67,6 +69,29 @@ def test_grouping_far_sites_keeps_that_accuracy(wrap, shadowing_db, monkeypatch)
     assert np.quantile(errors_db(running), 0.99) < 0.2
 
 
+@pytest.mark.parametrize("groups_above", [0, 2048])
+def test_lists_planned_as_users_arrive_equal_those_planned_at_once(groups_above, monkeypatch):
+    def sinr():
+        slices = [{"users": 4, "speed_mps": 300}]
+        running = Running(2, 3, network={"rings": 10, "wrap": True}, slices=slices)
+        steps = [(running.step(), running.world.radio.sinr.copy())[1] for _ in range(8)]
+        return np.array(steps), len(running.world.radio._carriers[0][1].lists.background)
+
+    monkeypatch.setattr(neighbourhoods, "_MAX_WITHOUT_GROUPS", groups_above)
+    at_once, all_tiles = sinr()
+    monkeypatch.setattr(neighbourhoods, "_MAX_PLANNED_AT_ONCE", 0)
+    as_needed, visited_tiles = sinr()
+    assert np.array_equal(as_needed, at_once)
+    assert 8 < visited_tiles < all_tiles
+
+
+def test_a_large_network_plans_only_where_its_users_are_and_copies_share_that():
+    world = Running(network={"rings": 40}, slices=[{"users": 8}]).world
+    planner = world.radio._carriers[0][1]
+    assert 0 < np.count_nonzero(planner.lists.list_of) <= 8
+    assert copy.deepcopy(world).radio._carriers[0][1] is planner
+
+
 def test_format_1_weighs_every_site_singly_as_it_always_did(monkeypatch):
     def errors(**keys):
         return errors_db(Running(network={"rings": 8}, slices=[{"users": 50}], **keys))
@@ -103,7 +128,7 @@ def test_neighbour_lists_hold_on_a_real_map(data):
 
 def test_neighbour_lists_do_not_grow_with_the_network():
     def longest(rings):
-        lists = Running(network={"rings": rings}, slices=[{}]).world.radio._carriers[0][1]
+        lists = Running(network={"rings": rings}, slices=[{}]).world.radio._carriers[0][1].lists
         return np.diff(lists.start)[1:].max()
 
     assert longest(16) <= 1.25 * longest(8) < 100

@@ -126,6 +126,16 @@ def test_users_are_placed_in_buildings_as_the_standard_says():
     assert wall_db[inside].var() == pytest.approx((4.4**2 + 6.5**2) / 2 + 8.65**2, rel=0.04)
 
 
+@both
+@pytest.mark.parametrize("ghz", [0.7, 3.5, 5.99])
+def test_below_6_ghz_every_wall_loses_20_db_and_the_depth_is_uniform(model, ghz):
+    run = Running(radio={"model": model, "frequency_ghz": ghz}, slices=[{"users": 5000}])
+    indoors, _, depth_m, wall_db = placements(run)
+    assert (set(wall_db[indoors > 0]), set(wall_db[indoors == 0])) == ({20}, {0})
+    quantiles = np.linspace(0, 1, 6)
+    assert_allclose(np.quantile(depth_m[indoors > 0], quantiles), 25 * quantiles, atol=0.6)
+
+
 @pytest.mark.parametrize("name", ["UMi", "UMa"])
 def test_percentiles_match_the_calibration(name):
     found = study.sample(0, 100, {"UMi": UMI, "UMa": UMA}[name])
@@ -212,3 +222,11 @@ def test_extreme_settings_give_finite_rates(model, spacing_m, ghz):
     assert np.isfinite(run.world.radio.sinr).all()
     assert (run.world.radio.peak_rate[0, 0] > 0).all()
     assert (run.world.radio.sinr[0, 0] >= 0).all()
+
+
+def test_so_many_cells_that_ranking_rounds_their_powers_are_warned_of():
+    with pytest.warns(UserWarning, match="34,023 cells .* up to 0.03 dB"):
+        run = Running(
+            network={"rings": 61, "count": 34_023}, radio={"model": UMI}, slices=[{"users": 8}]
+        )
+    assert errors_db(run, reference(run)).max() < 0.05

@@ -4,7 +4,8 @@ import numpy as np
 
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, KeyArray
 from slice_env.envs.downloads import Downloads
-from slice_env.games.pools import Constraints, Network, gps, greedy_partition
+from slice_env.envs.limits import check_pool_planning
+from slice_env.games.pools import Constraints, Network, greedy_partition
 from slice_env.games.pools.network import pool_of_cells
 from slice_env.scenario import Scenario
 from slice_env.world.layout import Layout, nearest_sites
@@ -21,12 +22,14 @@ class Pools:
     def __init__(self, scenario: Scenario, world: World, envs: int) -> None:
         layout = world.layout
         self._scenario, self._layout, self._plugins = scenario, layout, world.plugins
+        if scenario.pools in ("planned", "planned-per-episode"):
+            check_pool_planning(layout.cells)
         self.pool_of = np.zeros((envs, layout.cells), np.int64)
         self._budget = np.zeros((envs, layout.cells))
         if scenario.pools == "planned":
             self._assign(slice(None), self._plan(_survey_keys(scenario)))
         elif scenario.pools == "gps":
-            self._assign(slice(None), gps(layout.cells))
+            self.pool_of[:], self._budget[:] = np.arange(layout.cells), 1 / layout.cells
         elif not isinstance(scenario.pools, str):
             self._assign(slice(None), list(map(list, scenario.pools)))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slice_env._io.progress import logged_progress
 from slice_env._jit.arrays import IntArray
 from slice_env.errors import InputError
 from slice_env.games.pools.constraints import ConstraintChecker, Constraints, share_entropy
@@ -86,11 +87,12 @@ class _GreedyMerger:
     ) -> None:
         self._share, self._checker, self._utility = network.share, checker, utility
         self._neighbours = {cell: near - {cell} for cell, near in enumerate(checker.neighbours)}
-        self._entropy = 0.0
+        self._entropy, self._progress = 0.0, logged_progress()
         self.pools = {cell: self._evaluate(np.array([cell])) for cell in range(network.cells)}
         self.merges: dict[tuple[int, int], _Merge] = {}
         for cell, near in self._neighbours.items():
             self._add_merges(cell, (other for other in near if other > cell))
+            self._progress("Planning pools: pairs of cells weighed", (cell + 1) / network.cells)
 
     def take_best_merge(self) -> None:
         kept, absorbed = max(self.merges, key=self._score)
@@ -107,6 +109,7 @@ class _GreedyMerger:
             self._neighbours[other].discard(absorbed)
             self._neighbours[other].add(kept)
         self._add_merges(kept, near)
+        self._progress("Planning pools: cells merged", 1 - len(self.pools) / self._share.shape[1])
 
     def _score(self, pair: tuple[int, int]) -> tuple[float, float]:
         merge = self.merges[pair]
