@@ -21,6 +21,7 @@ class FileKind(StrEnum):
     cells = "cells"
     trace = "trace"
     load = "load"
+    capture = "capture"
 
 
 def _option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -58,8 +59,9 @@ def inspect(
     networks: Annotated[
         str | None, _option("Take one network, or all together.", "one|all")
     ] = None,
+    destination: Annotated[str | None, _option("Take only packets to these addresses.")] = None,
 ) -> None:
-    """Say what a cell map, a mobility trace or a load profile holds, and what was skipped."""
+    """Say what a cell map, a trace, a load profile or a capture holds, and what was skipped."""
     options = {
         key: value
         for key, value in locals().items()

@@ -6,11 +6,9 @@ of those flags.
 """
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 
 from slice_env._io.text import printable
-from slice_env.errors import InputError
 
 _FLAGS = re.compile(r" \((--[a-z-]+(?:, --[a-z-]+)*)\)")
 _ON_EVERY_COMMAND = "--radio, --operator"
@@ -24,21 +22,11 @@ def columns_setting(columns: Mapping[str, str | int]) -> str:
     return f'columns = "{pairs}" (--columns)'
 
 
-def with_flags_explained(message: str, where: str, *, inspectable: bool = True) -> str:
+def with_flags_explained(message: str, where: str) -> str:
     """`message` without the flags of `inspect`, and with the place of their keys in a scenario."""
     flags = [flag for flag in dict.fromkeys(_FLAGS.findall(message)) if flag != _ON_EVERY_COMMAND]
     if not flags:
         return message
     message = _FLAGS.sub(lambda match: "" if match[1] in flags else match[0], message)
     place = f" In a scenario, such keys go {where}." if where else ""
-    trial = f" To try them first, `slice-env inspect` has {', '.join(flags)}."
-    return message + place + trial * inspectable
-
-
-@contextmanager
-def flags_explained(where: str, *, inspectable: bool = True) -> Iterator[None]:
-    """Apply `with_flags_explained` to the errors that are raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(with_flags_explained(str(error), where, inspectable=inspectable)) from None
+    return f"{message}{place} To try them first, `slice-env inspect` has {', '.join(flags)}."

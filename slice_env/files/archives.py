@@ -14,6 +14,8 @@ MAX_UNPACKED_BYTES = 512 * MB
 _RATIO_CHECK_BYTES = 4 * MB
 """Lower than for gzip, since what an archive holds is kept in memory."""
 _CHUNK_BYTES = 2**18
+_METHODS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED  # One read of bzip2 or LZMA has no bound.
+_DAMAGE = zipfile.BadZipFile, zlib.error, struct.error, EOFError, NotImplementedError, OverflowError
 
 
 class Archive:
@@ -34,14 +36,8 @@ class Archive:
         documents = [name for name in self.names if name.lower().endswith(".kml")]
         documents = [name for name in documents if not name.startswith("__MACOSX/")]
         if not documents or self._source.sheet is not None:
-            raise self._source.error(
-                "this zip archive is not an .xlsx workbook"
-                + (
-                    ", so leave out sheet."
-                    if documents
-                    else " or a KMZ. Extract it, or save it as .xlsx."
-                )
-            )
+            fix = ": leave out sheet" if documents else " or a KMZ. Extract it, or save it as .xlsx"
+            raise self._source.error(f"this zip archive is not an .xlsx workbook{fix}.")
         if len(documents) > 1:
             raise self._source.error(
                 f"it holds {len(documents):,} KML files, such as {quoted(documents[0])} and "
@@ -54,10 +50,8 @@ class Archive:
         """Refuse a zip bomb. The stated sizes suffice, since `chunks` never reads past them."""
         size = sum(self._zip.getinfo(name).file_size for name in names)
         if size > MAX_UNPACKED_BYTES:
-            raise self._source.error(
-                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // MB} MB. "
-                "Save the data as CSV."
-            )
+            limit = f"the limit of {MAX_UNPACKED_BYTES // MB} MB"
+            raise self._source.error(f"it unpacks to more than {limit}. Save the data as CSV.")
         if size > max(_RATIO_CHECK_BYTES, MAX_COMPRESSION_RATIO * self._size):
             raise self._source.error(
                 f"it unpacks to over {MAX_COMPRESSION_RATIO} times its size, which is the limit. "
@@ -66,11 +60,7 @@ class Archive:
 
     def chunks(self, name: str) -> Iterator[bytes]:
         part = self._zip.getinfo(name)
-        # zipfile puts no bound on what one read of bzip2 or LZMA gives.
-        if part.flag_bits & 1 or part.compress_type not in (
-            zipfile.ZIP_STORED,
-            zipfile.ZIP_DEFLATED,
-        ):
+        if part.flag_bits & 1 or part.compress_type not in _METHODS:
             raise self._source.error(
                 "it has a password, or a compression other than deflate. Save it again without."
             )
@@ -81,15 +71,6 @@ class Archive:
     def _damage_explained(self) -> Iterator[None]:
         try:
             yield
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            struct.error,
-            EOFError,
-            NotImplementedError,
-            OverflowError,
-            ValueError,
-        ):
-            raise self._source.error(
-                "the zip data is corrupt or truncated. Fetch it again."
-            ) from None
+        except (*_DAMAGE, ValueError):
+            problem = "the zip data is corrupt or truncated. Fetch it again."
+            raise self._source.error(problem) from None

@@ -11,14 +11,16 @@ import numpy as np
 
 from slice_env._io.text import pluralised
 from slice_env._jit.arrays import BoolArray, FloatArray
+from slice_env.files.advice import columns_setting
 from slice_env.files.columns import unit_of, words
 from slice_env.files.geodata import is_geodata, read_geodata
-from slice_env.files.layout import Layout, Schema, find_layout
+from slice_env.files.geometry import to_cartesian
+from slice_env.files.layout import Layout, Schema, column_of, find_layout
 from slice_env.files.ledger import Ledger
-from slice_env.files.logs import map_or_trace
+from slice_env.files.logs import map_or_trace, opencellid_columns
 from slice_env.files.networks import Network, radio_name
-from slice_env.files.opencellid import opencellid_columns
 from slice_env.files.options import CellOptions
+from slice_env.files.outliers import FAR_OFF, far_off
 from slice_env.files.positions import (
     POSITION_ROLES,
     POSITIONS,
@@ -38,8 +40,9 @@ _CARRIER = ("band", "channel")
 _PROPERTIES = ("azimuth", "power", "operator", *_IDENTITY, *_CARRIER)
 _UNIT_DBM = {"w": 30, "kw": 60, "mw": 0}
 _AS_A_TRACE = "To play a trace, give it as a slice's `mobility`."
+_PLACE = re.compile("(?i)site|sector|city|state|region|address")
+_MAX_CHECKED = 100_000
 _COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
-
 
 CELLS = Schema(
     roles=(*POSITION_ROLES, *_PROPERTIES),
@@ -67,7 +70,7 @@ def read_cell_rows(
 ) -> CellRows:
     """With `identify`, rows also get a hash of the codes that name a cell in its network."""
     kept: dict[str, array[float]] = {}
-    units, examples = None, set[str]()
+    units, examples, lines = None, set[str](), list[int]()
     networks, carriers = dict[Network, int](), dict[tuple[str, ...], int]()
     for block in _blocks(source, options, ledger):
         units = stated_units(block, options.units)
@@ -86,22 +89,22 @@ def read_cell_rows(
             columns["carrier"] = _numbered(present, _carrier, carriers)
         wanted = _of_network(block, options, examples) & _in_box(x, y, options, units == "degrees")
         ledger.filtered += int(np.sum(block.usable & ~wanted))
+        lines += block.lines[block.usable & wanted][: _MAX_CHECKED - len(lines)].tolist()
         for name, values in columns.items():
             # These grow in place, where joining blocks at the end would need twice the memory.
             kept.setdefault(name, array("d")).frombytes(values[block.usable & wanted].tobytes())
     if not kept.get("x"):
-        raise (
-            _no_match_error(options, ledger, examples)
-            if ledger.filtered
-            else ledger.no_usable_rows_error()
-        )
-    rows = CellRows(
-        {name: np.frombuffer(kept[name]) for name in kept}, units == "degrees", list(networks)
-    )
-    if units is None and could_be_degrees(rows.columns["x"], rows.columns["y"]):
-        raise ambiguous_units_error(rows.columns["x"], rows.columns["y"], ledger)
+        raise _no_cells_error(options, ledger, examples)
+    columns = {name: np.frombuffer(kept[name]) for name in kept}
+    x, y, degrees = columns["x"], columns["y"], units == "degrees"
+    if units is None and could_be_degrees(x, y):
+        raise ambiguous_units_error(x, y, ledger)
+    if len(lines) < _MAX_CHECKED:
+        point_m = to_cartesian(x, y, degrees)
+        off_m = np.linalg.norm(point_m - np.median(point_m, axis=0), axis=1)
+        ledger.repair(FAR_OFF.format("position"), np.array(lines)[far_off(off_m, 50_000, fewest=3)])
     ledger.understood["units"] = units or "metres"
-    return rows
+    return CellRows(columns, degrees, list(networks))
 
 
 def _blocks(source: Source, options: CellOptions, ledger: Ledger) -> Iterator[Block]:
@@ -116,7 +119,24 @@ def _blocks(source: Source, options: CellOptions, ledger: Ledger) -> Iterator[Bl
     schema = replace(CELLS, roles=tuple(role for role in CELLS.roles if role not in ignored))
     layout = find_layout(source, schema, options)
     _refuse_log(layout, plain_rows(source, layout), options, ledger)
+    if options.networks == "one" and not layout.columns.keys() & {"operator", "net"}:
+        _ask_for_operator(layout, options, ledger)
     return read_table(source, layout, options, ledger)
+
+
+def _ask_for_operator(layout: Layout, options: CellOptions, ledger: Ledger) -> None:
+    """A column that repeats a few names could tell networks apart, though its header does not."""
+    for at, name in enumerate(layout.names):
+        labels = set(column_of(layout.sample, at)) - {""}
+        spare = at not in layout.columns.values() and not _PLACE.search(name)
+        few = 1 < len(labels) <= min(10, len(layout.sample) / 2)
+        if spare and few and any(not re.search(r"\d", label) for label in labels):
+            setting = columns_setting({**(options.columns or {}), "operator": at + 1})
+            ledger.assume(
+                f"No column is named as the operator, so cells are not told apart by it. If "
+                f'{quoted(name)} is, set {setting}, or else networks = "all" (--networks).'
+            )
+            return
 
 
 def _refuse_log(
@@ -258,7 +278,9 @@ def _in_box(x: FloatArray, y: FloatArray, options: CellOptions, degrees: bool) -
     return across & (y >= south) & (y <= north)
 
 
-def _no_match_error(options: CellOptions, ledger: Ledger, examples: set[str]) -> Exception:
+def _no_cells_error(options: CellOptions, ledger: Ledger, examples: set[str]) -> Exception:
+    if not ledger.filtered:
+        return ledger.no_usable_rows_error()
     filters = options.model_dump(mode="json", include={"radio", "operator", "box"})
     requested = " and ".join(f"{key} = {value}" for key, value in filters.items() if value)
     hints = [f"It has {', '.join(sorted(examples))}."] if examples else []

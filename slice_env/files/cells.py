@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from slice_env._jit.arrays import FloatArray, IntArray
-from slice_env.files.advice import flags_explained
-from slice_env.files.cache import cached
+from slice_env.files.cache import read_cached
 from slice_env.files.cell_rows import CellRows, read_cell_rows
 from slice_env.files.geometry import Origin, origin_at
 from slice_env.files.ledger import Ledger
@@ -44,17 +43,12 @@ def read_cells(path: AnyPath, options: CellOptions | None = None) -> CellMap:
     It takes all networks, unless `networks` is "one", as it is in a scenario. It warns of that
     choice, and of rows that were skipped or merged.
     """
-    options = options or CellOptions()
-    key = options.model_dump_json(include=set(CellOptions.model_fields))
-    with flags_explained(_IN_A_SCENARIO):
-        cells = cached(path, ("cells", key), lambda: _read(path, options))
-    cells.ledger.warn(_IN_A_SCENARIO)
+    cells, ledger = read_cached(_read, path, options or CellOptions(), _IN_A_SCENARIO)
+    ledger.warn(_IN_A_SCENARIO)
     return cells
 
 
-def _read(path: AnyPath, options: CellOptions) -> CellMap:
-    source = Source(path, options.encoding, sheet=options.sheet)
-    ledger = Ledger(source.name)
+def _read(source: Source, options: CellOptions, ledger: Ledger) -> CellMap:
     rows = read_cell_rows(source, options, ledger)
     ledger.merged = merge_duplicates(rows)
     return choose_cells(rows, options, ledger)

@@ -20,9 +20,12 @@ _SPELLINGS = {
     "azimuth": "azimuth azimut azi az azm | bearing direction dir orientation heading boresight",
     "power": "power txpower transmitpower pwr txpwr ptx leistung puissance potencia | tx",
     "radio": "radio radiotype rat technology tech | networktype standard generation",
-    "operator": "operator operateur operador betreiber carrier mno plmn | provider network",
+    "operator": "operator operateur operador betreiber carrier mno plmn | provider network | "
+    "licensee licencee licenceholder licenseholder networkoperator mobileoperator operatorcode "
+    "mobilenetworkoperator serviceprovider netzbetreiber operatore operadora nomoperateur nomop",
     "band": "band frequencyband freqband operatingband bande banda | frequency freq frequenz "
-    "frequencymhz freqmhz frequencyghz freqghz bandmhz",
+    "| txfrequency txfreq transmitfrequency dlfrequency dlfreq downlinkfrequency "
+    "carrierfrequency centrefrequency centerfrequency",
     "channel": "earfcn arfcn uarfcn nrarfcn dlearfcn earfcndl | channel chan kanal",
     "mcc": "mcc",
     "net": "net mnc",
@@ -56,6 +59,7 @@ _UNIT_SPELLINGS = {
     "min": "min mins minute minutes", "h": "h hr hrs hour hours", "d": "day days",
 }  # fmt: skip
 UNITS = {word: unit for unit, words in _UNIT_SPELLINGS.items() for word in words.split()}
+_SUFFIXES = {*UNITS, "in", "hz", "khz", "mhz", "ghz"}
 _FILLERS = re.compile(
     "site|cell|tower|antenna|sector|station|bs|gps|geo|wgs|utm|pos|position|loc|location|coords?|"
     "coordinates?|point|decimal|dec|d|in|of|id|no|nr|number|name|utc|gmt|local|unix|sim|simulation|"
@@ -86,7 +90,7 @@ def without_unit(text: str, unit: str) -> str:
 def _match_role(name: str) -> tuple[str, float] | None:
     """The role that `name` suggests, and a rank, where lower means more confident."""
     bare = words(re.sub(r"[(\[].*", "", name[:100])) or words(name[:100])
-    while len(bare) > 1 and "".join(bare) not in _RANKS and bare[-1] in (*UNITS, "in"):
+    while len(bare) > 1 and "".join(bare) not in _RANKS and bare[-1] in _SUFFIXES:
         bare = bare[:-1]
     joined = "".join(bare)
     if joined in _RANKS:

@@ -12,13 +12,18 @@ from slice_env.files.columns import UNITS, words
 DAY_S = 86400.0
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S}
 
-# How months' names start in English, German, French, Spanish, Italian, Portuguese and Dutch.
+# In English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters or more serve.
 _MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|mrz|maer|mrt|maa", "apr|avr|abr", "may|mai|mag|mei",
-    "jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov",
-    "dec|dez|dic",
+    "january januari janner janvier enero gennaio janeiro",
+    "february februari fevrier febrero febbraio fevereiro",
+    "march marz maerz mrz mars marzo marco maart mrt", "april aprile avril abril",
+    "may mai mayo maggio maio mei", "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho", "augustus aout agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro", "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
 )  # fmt: skip
-_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_WEEKDAYS = ("monday", "tuesday", "wednesday weds", "thursday", "friday", "saturday", "sunday")
 _ZONES_H = {
     "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "est": -5,
     "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
@@ -128,21 +133,26 @@ def _days_s(text: str) -> tuple[float, float]:
     if span and UNITS.get(span[2]) in SECONDS_IN:
         return (float(span[1]) * SECONDS_IN[UNITS[span[2]]],) * 2
     parts = words(re.sub(r"\(.*\)", "", text))
-    if len(parts) == 1 and parts[0][:3] in _WEEKDAYS:
-        return (_WEEKDAYS.index(parts[0][:3]) * DAY_S,) * 2
+    if len(parts) == 1 and (weekday := _named(parts, _WEEKDAYS)):
+        return ((weekday[0] - 1) * DAY_S,) * 2
     numbers = [part for part in parts if part.isdecimal()]
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
-    named = [n for part in parts for n, starts in enumerate(_MONTHS, 1) if re.match(starts, part)]
-    if named and len(numbers) in (1, 2):
+    if len(numbers) in (1, 2) and (months := _named(parts, _MONTHS)):
         day, year = [*numbers, str(LEAP_YEAR)][:2][:: -1 if len(numbers[0]) == 4 else 1]
-        return (_midnight_s(year, named[-1], day),) * 2
+        return (_midnight_s(year, months[-1], day),) * 2
     if len(numbers) != 3:
         return math.nan, math.nan
     first, second, third = numbers
     if len(first) == 4:
         return (_midnight_s(first, second, third),) * 2
     return _midnight_s(third, second, first), _midnight_s(third, first, second)
+
+
+def _named(parts: list[str], names: tuple[str, ...]) -> list[int]:
+    """The numbers, from 1, of the `names` that `parts` spell or abbreviate."""
+    starts = [f" {part}" for part in parts if len(part) > 2]
+    return [n for start in starts for n, name in enumerate(names, 1) if start in f" {name}"]
 
 
 def _midnight_s(year: str, month: str | int, day: str) -> float:

@@ -51,10 +51,8 @@ def read_toml(path: AnyPath) -> dict[str, Any]:
         raise _duplicate_key_error(source, text, error.args[0]) from None
     except tomllib.TOMLDecodeError as error:
         problem, _, place = str(error).rpartition(" (at ")
-        position = re.match(r"line (\d+), column (\d+)", place)
-        line, column = (
-            map(int, position.groups()) if position else (text.rstrip().count("\n") + 1, 1)
-        )
+        match = re.match(r"line (\d+), column (\d+)", place)
+        line, column = map(int, match.groups()) if match else (text.rstrip().count("\n") + 1, 1)
         raise _syntax_error(source, "TOML", problem, text, line, column) from None
     except RecursionError:
         raise _too_deep_error(source) from None
@@ -73,8 +71,6 @@ def parse_json(source: Source, text: str, **hooks: Any) -> Any:
         if text[error.pos : error.pos + 1] in "]}" and text[: error.pos].rstrip().endswith(","):
             problem = "no comma may follow the last item"
         raise _syntax_error(source, "JSON", problem, text, error.lineno, error.colno) from None
-    except RecursionError:
-        raise _too_deep_error(source) from None
     except ValueError:
         raise source.error("a number has thousands of digits.") from None
 

@@ -85,7 +85,8 @@ class Features:
         self._describe(ledger, place)
         if self.points:
             ledger.assume(f"Left out {pluralised(len(self.points), 'point')} beside the tracks.")
-        distinct = all(name for name, _ in self.tracks) and _are_distinct(self.tracks)
+        names = {unicodedata.normalize("NFC", name) for name, _ in self.tracks}
+        distinct = len(names - {""}) == len(self.tracks)
         for number, (name, segments) in enumerate(self.tracks, 1):
             points = [point for segment in segments for point in segment]
             segment = np.repeat(np.arange(len(segments)), list(map(len, segments)))
@@ -140,10 +141,6 @@ def _text(value: Any) -> str:
 
 def _keys(points: list[Point]) -> list[str]:
     return sorted({key for point in points for key in point.properties})
-
-
-def _are_distinct(tracks: list[Track]) -> bool:
-    return len({unicodedata.normalize("NFC", name) for name, _ in tracks}) == len(tracks)
 
 
 def _property_names(

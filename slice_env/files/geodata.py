@@ -61,9 +61,8 @@ def _kml(root: Element, encoding: str) -> Features:
     for placemark in _outermost(root, "placemark"):
         points, tracks = list(placemark.iter("point")), list(placemark.iter("track"))
         if tracks:
-            features.add_track(
-                _text(placemark, "name"), [_kml_track(node, features) for node in tracks]
-            )
+            segments = [_kml_track(track, features) for track in tracks]
+            features.add_track(_text(placemark, "name"), segments)
         elif points:
             properties = _kml_properties(placemark)
             for point in points:
@@ -71,10 +70,8 @@ def _kml(root: Element, encoding: str) -> Features:
                 features.points.append(Point(_line(point), x, y, properties))
         else:
             features.skipped.append((NOT_A_POINT, _line(placemark)))
-    links = root.iter("networklink")
-    features.skipped += [
-        ("it links to another file, which is not opened", _line(node)) for node in links
-    ]
+    for link in root.iter("networklink"):
+        features.skipped.append(("it links to another file, which is not opened", _line(link)))
     return features
 
 

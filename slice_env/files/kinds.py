@@ -1,4 +1,4 @@
-"""Whether a file is a cell map, a mobility trace or a load profile. In doubt, it is refused."""
+"""Whether a file is a cell map, a trace, a load profile or a capture. In doubt, it is refused."""
 
 import math
 import re
@@ -7,17 +7,12 @@ from typing import Literal
 
 import numpy as np
 
+from slice_env.files.captures import named_columns
 from slice_env.files.cell_rows import CELLS
 from slice_env.files.columns import ROLES, candidates, words
 from slice_env.files.dates import DAY_S, parse_timestamp
 from slice_env.files.geodata import is_geodata, read_geodata
-from slice_env.files.layout import (
-    TablePreview,
-    column_of,
-    find_header,
-    find_layout,
-    sniff_table,
-)
+from slice_env.files.layout import TablePreview, column_of, find_header, find_layout, sniff_table
 from slice_env.files.ledger import Ledger
 from slice_env.files.loads import LOAD
 from slice_env.files.logs import Verdict, map_or_trace
@@ -31,7 +26,7 @@ from slice_env.files.trace_tables import TRACE, is_geolife
 from slice_env.files.traces import trace_format
 from slice_env.files.user_file import quoted
 
-Kind = Literal["cells", "trace", "load"]
+Kind = Literal["cells", "trace", "load", "capture"]
 
 _POSITIONS = replace(CELLS, roles=POSITION_ROLES, guess=lambda _names, _sample: {})
 _ANY_QUANTITY = re.compile(r"(total |mean |max )?(value|count|rate|volume)$|.*\btime\b")
@@ -51,11 +46,11 @@ def kind_of(source: Source, options: TraceOptions, ledger: Ledger) -> Kind:
         return _settled(source, map_or_trace(*features.as_table(options), options))
     if trace_format(source, options) != "table":
         return "trace"
-    if "traffic" in overrides:
-        return "load"
+    if overrides.keys() & {"traffic", "length"}:
+        return "load" if "traffic" in overrides else "capture"
     headed = (find_header(source, schema, options) for schema in (CELLS, LOAD))
     preview = next(filter(None, headed), None) or sniff_table(source, options)
-    roles = {*candidates(preview.names, ROLES), *overrides}
+    roles = {*preview.candidates(ROLES), *overrides}
     if CELLS.satisfied_by(roles):
         if overrides.keys() & {"time", "date", "user"}:
             return "trace"
@@ -64,6 +59,9 @@ def kind_of(source: Source, options: TraceOptions, ledger: Ledger) -> Kind:
         return _settled(source, map_or_trace(layout, plain_rows(source, layout), options))
     if CELLS.guess(preview.names, preview.sample):
         return "cells"
+    packets = {*named_columns(source, options), *roles}
+    if packets >= {"time", "length"} and ("destination" in packets or "traffic" not in roles):
+        return "capture"
     if not preview.names and TRACE.guess(preview.names, preview.sample):
         return "trace"
     guessed = LOAD.guess(preview.names, preview.sample)
@@ -72,9 +70,9 @@ def kind_of(source: Source, options: TraceOptions, ledger: Ledger) -> Kind:
         _check_traffic(source, preview, guessed, ledger)
         return "load"
     raise source.error(
-        "cannot tell which column is which, nor whether this is a cell map, a trace or a load "
-        f"profile (--kind). {preview} Say which column is which by name or number, as in "
-        "--columns lat=1,lon=2 or time=1,user=2,x=3,y=4 or time=1,traffic=2."
+        "cannot tell which column is which, nor whether this is a cell map, a trace, a load profile"
+        f" or a capture (--kind). {preview} Say which column is which by name or number, as in "
+        "--columns lat=1,lon=2 or time=1,user=2,x=3,y=4 or time=1,traffic=2 or time=1,length=2."
         + preview.pair_advice()
     )
 

@@ -9,7 +9,7 @@ from itertools import islice
 
 from slice_env.files.advice import columns_setting
 from slice_env.files.columns import UNITS, candidates, role_of, words
-from slice_env.files.numbers import parse_number, split_pair
+from slice_env.files.numbers import keyed_position, parse_number, split_pair
 from slice_env.files.options import TableOptions
 from slice_env.files.rows import cuts_quoted_text, records, split_line
 from slice_env.files.source import Source
@@ -26,6 +26,7 @@ _DATED = re.compile(r"\d[-/.:]\d|\d[ -]\w{3,9}[ ,-]+\d\d")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 
 Sample = list[list[str]]
+Candidates = dict[str, list[int]]
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,17 @@ class TablePreview:
         opening = "Its columns are" if self.names else "It has no header, and its first row is"
         return f"{opening} {', '.join(map(quoted, (self.names or self.sample[0])[:20]))}."
 
+    def candidates(self, roles: Collection[str], taken: Collection[int] = ()) -> Candidates:
+        """The columns that suggest each role by their names, or by the keys of their positions."""
+        free = ["" if at in taken else name for at, name in enumerate(self.names)]
+        keyed: dict[object, int] = {}
+        for at in range(min(len(free), MAX_COLUMNS)) if "point" in roles else ():
+            positions = filter(None, map(keyed_position, column_of(self.sample[:10], at)))
+            if at not in taken and (position := next(positions, None)):
+                keyed.setdefault(position, at)  # Exports may repeat it in another form.
+                free[at] = ""
+        return ({"point": [*keyed.values()]} if keyed else {}) | candidates(free, roles)
+
     def pair_advice(self) -> str:
         """How to name a column that holds both coordinates, if there is one."""
         for at in range(min(_modal_width(self.sample), MAX_COLUMNS) if self.sample else 0):
@@ -104,8 +116,8 @@ def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout
     if width > MAX_COLUMNS:
         raise source.error(f"it has {width:,} columns, but the limit is {MAX_COLUMNS:,}.")
     overrides = _overridden_columns(source, schema, options, preview.names, width)
-    free = ["" if at in overrides.values() else name for at, name in enumerate(preview.names)]
-    by_role = candidates(free, schema.roles) | {role: [at] for role, at in overrides.items()}
+    by_role = preview.candidates(schema.roles, overrides.values())
+    by_role |= {role: [at] for role, at in overrides.items()}
     if preview.names or not schema.satisfied_by(overrides):
         taken = {at for columns in by_role.values() for at in columns}
         guessed = schema.guess(preview.names, preview.sample)
@@ -134,7 +146,7 @@ def find_layout(source: Source, schema: Schema, options: TableOptions) -> Layout
 
 
 def _check_unambiguous(
-    source: Source, preview: TablePreview, by_role: dict[str, list[int]], overrides: dict[str, int]
+    source: Source, preview: TablePreview, by_role: Candidates, overrides: dict[str, int]
 ) -> None:
     """Several columns may be candidates for a role only if they hold the same."""
     unclear = [
@@ -160,6 +172,7 @@ def find_header(source: Source, schema: Schema, options: TableOptions) -> TableP
     """The table under the first line that names all the columns that `schema` needs."""
     lines = _first_lines(source)
     overrides = options.columns or {}
+    keyed = [bool(keyed_position(line)) for _, line in lines]
     for at, (_, line) in enumerate(lines[:MAX_TITLE_LINES]):
         if not re.search(r"[^\W\d_eE]", line):  # numbers alone, as in a folder of bare tables
             continue
@@ -172,6 +185,7 @@ def find_header(source: Source, schema: Schema, options: TableOptions) -> TableP
             name_words = [words(name[:100]) for name in names[:MAX_COLUMNS]]
             named = [role for role, name in overrides.items() if words(str(name)) in name_words]
             named = [role for role in named if isinstance(overrides[role], str)]
+            named += ["point"] * (keyed[at : at + 2] == [False, True])
             if schema.satisfied_by([*candidates(names[:MAX_COLUMNS], schema.roles), *named]):
                 preview = _under_header(lines[at:], names, delimiter)
                 if _is_header(preview):
@@ -185,9 +199,10 @@ def _single_column(lines: list[tuple[int, str]], options: TableOptions) -> Table
     named = any(
         overrides.get(role) == 1 or words(str(overrides.get(role))) == words(name) for role in PAIRS
     )
-    if (named or role_of(name) in PAIRS) and not re.search(r"[\d\t,;|]", name):
+    keyed = keyed_position(lines[:2][-1][1])
+    if (named or keyed or role_of(name) in PAIRS) and not re.search(r"[\t,;|]|^\W*\d", name):
         preview = _under_header(lines, [name], "\t")
-        return preview if preview.pair_advice() else None
+        return preview if keyed or preview.pair_advice() else None
     return None
 
 

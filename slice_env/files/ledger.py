@@ -11,6 +11,7 @@ from slice_env.errors import InputError
 from slice_env.files.advice import with_flags_explained
 
 _MAX_LOCATIONS = 5
+Lines = Sequence[int] | IntArray
 
 
 @dataclass
@@ -42,19 +43,17 @@ class Ledger:
     def skipped_count(self) -> int:
         return sum(rows.count for rows in self.skipped.values())
 
-    def skip(self, reason: str, lines: Sequence[int] | IntArray) -> None:
+    def skip(self, reason: str, lines: Lines) -> None:
         self._record(self.skipped, reason, lines)
 
-    def repair(self, reason: str, lines: Sequence[int] | IntArray) -> None:
+    def repair(self, reason: str, lines: Lines) -> None:
         self._record(self.repaired, reason, lines)
 
     def assume(self, sentence: str) -> None:
         if sentence not in self.assumptions:
             self.assumptions.append(sentence)
 
-    def _record(
-        self, by_reason: dict[str, Rows], reason: str, lines: Sequence[int] | IntArray
-    ) -> None:
+    def _record(self, by_reason: dict[str, Rows], reason: str, lines: Lines) -> None:
         if len(lines):
             rows = by_reason.setdefault(reason, Rows())
             rows.count += len(lines)

@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 
 from slice_env._io.text import pluralised
 from slice_env._jit.arrays import FloatArray
-from slice_env.files.advice import columns_setting, flags_explained
-from slice_env.files.cache import cached
+from slice_env.files.advice import columns_setting
+from slice_env.files.cache import read_cached
 from slice_env.files.columns import role_of
 from slice_env.files.dates import DAY_S
 from slice_env.files.layout import Layout, Sample, Schema, find_layout
 from slice_env.files.ledger import Ledger
 from slice_env.files.options import LoadOptions
+from slice_env.files.outliers import FAR_OFF, far_off
 from slice_env.files.source import Source
-from slice_env.files.table import read_table
+from slice_env.files.table import Block, read_table
 from slice_env.files.times import SET_UNIT, TIME_ROLES, TimeParser, infer_column_types
-from slice_env.files.tracks import check_count
 from slice_env.files.user_file import AnyPath, quoted
 
 _IN_A_SCENARIO = "in the table `load`, beside its `file`"
@@ -94,34 +94,30 @@ class LoadProfile:
 
 def read_load(path: AnyPath, options: LoadOptions | None = None) -> LoadProfile:
     """The profile in a table of time and traffic. Warns of rows that were skipped or merged."""
-    options = options or LoadOptions()
-    source = Source(path, options.encoding, sheet=options.sheet)
-    key = "load", options.model_dump_json(include=set(LoadOptions.model_fields))
-    with flags_explained(_IN_A_SCENARIO):
-        profile = cached(path, key, lambda: read_profile(source, options, Ledger(source.name)))
-    profile.ledger.warn(_IN_A_SCENARIO)
+    profile, ledger = read_cached(read_profile, path, options or LoadOptions(), _IN_A_SCENARIO)
+    ledger.warn(_IN_A_SCENARIO)
     return profile
 
 
 def read_profile(source: Source, options: LoadOptions, ledger: Ledger) -> LoadProfile:
-    parser, blocks, count, unit = TimeParser(options, ledger, coarse=True), [], 0, None
-    layout = find_layout(source, LOAD, options)
+    parser, layout = TimeParser(options, ledger, coarse=True), find_layout(source, LOAD, options)
     _note_guessed_traffic(layout, options, ledger)
-    for block in read_table(source, layout, options, ledger):
-        texts = block.texts["traffic"]
-        unit = _first_unit(texts) if unit is None else unit
-        block.texts["traffic"] = [text.rstrip().removesuffix(unit) for text in texts]
-        seconds, traffic = parser.read(block), block.numbers("traffic")
+    unit = None
+
+    def read(block: Block) -> list[FloatArray]:
+        nonlocal unit
+        unit = _first_unit(block.texts["traffic"]) if unit is None else unit
+        block.texts["traffic"] = [t.rstrip().removesuffix(unit) for t in block.texts["traffic"]]
+        traffic = block.numbers("traffic")
         block.skip(np.isnan(traffic), "the traffic is missing or not a number")
         block.skip((traffic < 0) | (traffic > _MAX_TRAFFIC), "the traffic is negative or too large")
-        blocks.append(np.column_stack([seconds, traffic])[block.usable])
-        count += len(blocks[-1])
-        check_count(count, ledger)
-    if not count:
-        raise ledger.no_usable_rows_error()
-    rows = np.concatenate(blocks)
-    summed = options.repeats == "sum"
-    time_s, traffic = _unwrapped_time(parser, parser.resolve(rows[:, :2]), summed), rows[:, 2]
+        return [traffic]
+
+    time_s, lines, traffic = parser.gather(read_table(source, layout, options, ledger), read)
+    spikes = far_off(traffic, 20 * float(np.median(traffic)))
+    ledger.repair(FAR_OFF.format("traffic"), lines[spikes].astype(np.int64))
+    count, summed = len(time_s), options.repeats == "sum"
+    time_s = _unwrapped_time(parser, time_s, summed)
     if not traffic.any():
         raise ledger.error("the traffic is 0 throughout, so nobody would ever arrive.")
     time_s, sample, repeats = np.unique(time_s, return_inverse=True, return_counts=True)

@@ -16,8 +16,8 @@ import numpy as np
 from slice_env.files.columns import candidates, role_of, words
 from slice_env.files.layout import Layout, Sample, column_of, is_value
 from slice_env.files.motion import NO_MOTION, motion_of
+from slice_env.files.networks import RADIOS, radio_name
 from slice_env.files.numbers import parse_number
-from slice_env.files.opencellid import opencellid_columns
 from slice_env.files.options import PositionOptions
 from slice_env.files.positions import POSITION_ROLES
 from slice_env.files.times import TIME_ROLES, holds_timestamps
@@ -33,6 +33,7 @@ _RECORD_KEEPING = re.compile(
     "(?i)creat|updat|modif|chang|edit|built|install|commission|licen|expir|first|last|import"
 )
 """Times of a cell's record. In a crowdsourced map, even these can follow a contributor's path."""
+_OPENCELLID = {"radio": 0, "mcc": 1, "net": 2, "area": 3, "cell": 4, "lon": 6, "lat": 7}
 _MAX_COLUMNS = 100
 _MAX_ROWS_SEARCHED = 200_000
 _SAMPLE = 2000
@@ -59,10 +60,19 @@ def map_or_trace(layout: Layout, rows: Iterable[list[str]], options: PositionOpt
     sample = [next(stay) for _, stay in islice(stays, _SAMPLE)]
     if not sample:
         return _MAP
-    table = _Table(
-        replace(layout, names=layout.names or [""] * layout.width, sample=sample), options
-    )
+    names = layout.names or [""] * layout.width
+    table = _Table(replace(layout, names=names, sample=sample), options)
     return table.by_path() or table.by_users() or table.by_measurements() or table.by_times()
+
+
+def opencellid_columns(names: list[str], sample: Sample) -> dict[str, int]:
+    """The columns of an OpenCelliD export without its header, after any index column."""
+    for shift in () if names else (0, 1):
+        rows = [row[shift:] for row in sample if len(row) >= 8 + shift]
+        radios = [row for row in rows if radio_name(row[0]) in (*RADIOS, "nbiot")]
+        if 2 * sum(is_value(row[6]) and is_value(row[7]) for row in radios) > len(rows):
+            return {role: at + shift for role, at in _OPENCELLID.items()}
+    return {}
 
 
 def unnamed_times(names: list[str], sample: Sample) -> list[int]:

@@ -43,9 +43,8 @@ class Motion(NamedTuple):
     @property
     def is_travel(self) -> bool:
         """Whether the rows are minutes apart at most, at speeds that a vehicle can reach."""
-        return self.is_frequent and bool(
-            np.mean(self.step_m <= _MAX_SPEED_M_S * self.step_s) >= 0.8
-        )
+        reachable = self.step_m <= _MAX_SPEED_M_S * self.step_s
+        return self.is_frequent and bool(reachable.mean() >= 0.8)
 
     @property
     def is_path(self) -> bool:
@@ -61,15 +60,12 @@ def motion_of(
     layout: Layout, when: dict[str, int], options: PositionOptions, user: int | None = None
 ) -> Motion:
     """The motion in `layout`'s sample, given its columns of times and that of its users."""
-    where = {role: at for role, at in layout.columns.items() if role in POSITION_ROLES}
+    columns = {role: at for role, at in layout.columns.items() if role in POSITION_ROLES} | when
     ledger = Ledger("")
-    block = Block(
-        np.arange(len(layout.sample)),
-        {role: column_of(layout.sample, at) for role, at in (where | when).items()},
-        {role: layout.names[at] for role, at in (where | when).items()},
-        NumberParser(ledger, options.decimal, layout.delimiter),
-        ledger,
-    )
+    texts = {role: column_of(layout.sample, at) for role, at in columns.items()}
+    names = {role: layout.names[at] for role, at in columns.items()}
+    numbers = NumberParser(ledger, options.decimal, layout.delimiter)
+    block = Block(np.arange(len(layout.sample)), texts, names, numbers, ledger)
     units = stated_units(block, options.units)
     try:
         x, y = read_positions(block, units)
@@ -79,8 +75,7 @@ def motion_of(
     except InputError:
         return NO_MOTION
     labels = [""] * len(x) if user is None else column_of(layout.sample, user)
-    numbers = {label: number for number, label in enumerate(labels)}
-    users = np.array([numbers[label] for label in labels])[block.usable]
+    users = np.unique(np.array(labels, object), return_inverse=True)[1][block.usable]
     x, y, time_s = (values[block.usable] for values in (x, y, time_s))
     if not len(x):
         return NO_MOTION

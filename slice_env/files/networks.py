@@ -36,7 +36,8 @@ def network_sizes(network: FloatArray, networks: list[Network]) -> dict[Network,
     """The cells of each network that has any: the newest technology first, and then the largest."""
     counts = np.bincount(network.astype(np.int64), minlength=len(networks)).tolist()
     sizes = {name: count for name, count in zip(networks, counts, strict=True) if count}
-    return dict(sorted(sizes.items(), key=lambda item: (_age(item[0]), -item[1], item[0])))
+    age = {name: (*RADIOS, name.radio).index(name.radio) for name in sizes}
+    return dict(sorted(sizes.items(), key=lambda item: (age[item[0]], -item[1], item[0])))
 
 
 def default_network(sizes: dict[Network, int], count: int) -> Network:
@@ -49,8 +50,3 @@ def listed(sizes: dict[Network, int]) -> str:
     names = [f"{network} ({pluralised(size, 'cell')})" for network, size in sizes.items()]
     more = len(names) - _MAX_LISTED
     return ", ".join(names[:_MAX_LISTED]) + f" and {more:,} more" * (more > 0)
-
-
-def _age(network: Network) -> int:
-    radio = network.radio
-    return RADIOS.index(radio) if radio in RADIOS else len(RADIOS)

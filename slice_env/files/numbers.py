@@ -20,6 +20,10 @@ _ANGLE = re.compile(
 )
 _WRAPPED_PAIR = re.compile(r"(?i)(?:srid=4326;)?(?:point ?z? ?)?[(\[{] ?(.*?) ?[)\]}]")
 _PAIR_MARKS = (r"[;/|]", r", ", r"(?<=[NSEW]),? ?(?=\d)", r",? (?=[NSEW] ?\d)", r" ", r",")
+_FLOAT = r"[\s\"'u]*+([-+]?\d[\d.e+-]*+)[\s\"']*+"
+_KEYED = re.compile(rf"\b(\w++)[\s\"']*+(?:=>|[:=]){_FLOAT}(?=[,;}}](?!\d))")
+_COORDINATES = re.compile(rf"coordinates[\s\"']*+:\s*+[\[(]{_FLOAT},{_FLOAT}")
+_AXIS_KEYS = ("lon lng long longitude x", "lat latitude y")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\0": None})
 
 
@@ -58,6 +62,16 @@ def parse_angle(text: str) -> float:
         return math.nan
     sign = -1 if match[2] or (match[1] or match[6]) in ("S", "W") else 1
     return sign * (degrees + minutes / 60 + seconds / 3600)
+
+
+def keyed_position(text: str) -> tuple[str, str, bool] | None:
+    """x, y and whether they are degrees, in {'lat': 48.1, 'lon': 2.2} or a GeoJSON point."""
+    text = text[:1000].lower() if "{" in text else ""
+    if corner := _COORDINATES.search(text):
+        return corner[1], corner[2], True
+    fields = dict(_KEYED.findall(text))
+    x, y = (next(filter(None, map(fields.get, keys.split())), "") for keys in _AXIS_KEYS)
+    return (x, y, x != fields.get("x")) if x and y else None
 
 
 def split_pair(text: str) -> tuple[str, str] | None:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 from slice_env.files.columns import ROLES, role_of
 from slice_env.settings import Number, Positive, PositiveCount, Settings, suggest
 
+_ROLES = (*ROLES, "length", "destination")
 _SYNONYMS = {
     "meters": "metres", "m": "metres", "deg": "degrees",
     "comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ",
@@ -45,7 +46,7 @@ def _one_point(point: tuple[float, ...]) -> tuple[float, ...]:
 
 
 _Keyword = BeforeValidator(_keyword)
-_Names = Annotated[tuple[str, ...], BeforeValidator(_names), Field(min_length=1)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names), Field(min_length=1)]
 _Coordinates = Annotated[
     tuple[Annotated[Number, Field(ge=-1e9, le=1e9)], ...], BeforeValidator(_listed)
 ]
@@ -86,9 +87,10 @@ class TableOptions(Settings):
         for spelling, column in value.items():
             if not str(spelling).strip(" -_"):
                 continue
-            role = spelling.strip() if str(spelling).strip() in ROLES else role_of(str(spelling))
-            if role is None:
-                raise ValueError(f"has the unknown role {spelling!r}. {suggest(spelling, ROLES)}")
+            role = str(spelling).strip().lower()
+            role = role if role in _ROLES else role_of(str(spelling)) or ""
+            if not role:
+                raise ValueError(f"has the unknown role {spelling!r}. {suggest(spelling, _ROLES)}")
             text = str(column).strip()
             columns[role] = int(text) if re.fullmatch(r"[0-9]{1,6}", text) else text
         if "minute" in columns and "time" not in columns:
@@ -110,8 +112,8 @@ class TimeOptions(TableOptions):
 class CellOptions(PositionOptions):
     """How to read a cell map, and which of its cells to take."""
 
-    radio: _Names | None = None
-    operator: _Names | None = None
+    radio: Names | None = None
+    operator: Names | None = None
     """Names, or network codes: "310-260", or 260 in any country."""
     box: _Coordinates | None = None
     """[south, west, north, east] in degrees, or [min x, min y, max x, max y] in metres."""

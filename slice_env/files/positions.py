@@ -9,7 +9,7 @@ from slice_env.errors import InputError
 from slice_env.files.columns import unit_of
 from slice_env.files.layout import PAIRS
 from slice_env.files.ledger import Ledger
-from slice_env.files.numbers import split_pair
+from slice_env.files.numbers import keyed_position, split_pair
 from slice_env.files.table import Block
 
 POSITIONS = (("lat", "lon"), ("x", "y"), ("point",), ("lat-lon",), ("lon-lat",))
@@ -21,7 +21,8 @@ _POINT = re.compile(r"(?i)point\s*z?\s*\(\s*(\S+)\s+([^\s)]+)")
 
 def stated_units(block: Block, option: str | None) -> str | None:
     """Whether the options or the column names say "degrees" or "metres"."""
-    if block.texts.keys() & {"lat", *PAIRS}:
+    keyed = filter(None, map(keyed_position, block.texts.get("point", [])[:20]))
+    if block.texts.keys() & {"lat", *PAIRS} or any(degrees for _, _, degrees in keyed):
         return "degrees"
     unit = unit_of(block.names.get("x", ""))
     return option or ("metres" if unit in _METRES_IN else unit if unit == "degrees" else None)
@@ -30,9 +31,9 @@ def stated_units(block: Block, option: str | None) -> str | None:
 def read_positions(block: Block, units: str | None) -> tuple[FloatArray, FloatArray]:
     """Each row's x and y. Rows without a valid position are skipped."""
     if "point" in block.texts:
-        points = [_POINT.search(text) for text in block.texts["point"]]
-        block.texts["x"] = [point[1] if point else "" for point in points]
-        block.texts["y"] = [point[2] if point else "" for point in points]
+        texts = block.texts["point"]
+        points = [keyed_position(text) or [*_POINT.findall(text), ("", "")][0] for text in texts]
+        block.texts |= {"x": [point[0] for point in points], "y": [point[1] for point in points]}
     for role in block.texts.keys() & PAIRS:
         _split_pairs(block, role)
     roles = ("lon", "lat") if "lat" in block.texts else ("x", "y")
@@ -56,9 +57,11 @@ def read_positions(block: Block, units: str | None) -> tuple[FloatArray, FloatAr
 
 
 def _split_pairs(block: Block, role: str) -> None:
-    """Make the columns `lat` and `lon` of one that holds both. Hemisphere letters decide first."""
+    """Make `lat` and `lon` of a column that holds both. Keys and hemispheres decide first."""
     step = 1 if role == "lat-lon" else -1
     pairs = [(split_pair(text) or ("", ""))[::step] for text in block.texts[role]]
+    keyed = map(keyed_position, block.texts[role])
+    pairs = [(key[1], key[0]) if key else pair for key, pair in zip(keyed, pairs, strict=True)]
     pairs = [pair[::-1] if re.search(r"^\s*[EW]|[EW]\s*$", pair[0]) else pair for pair in pairs]
     block.texts["lat"], block.texts["lon"] = map(list, zip(*pairs, strict=True))
 

@@ -25,13 +25,15 @@ _ENCODINGS = (
 )  # fmt: skip
 """Tables hold too few letters to tell more code pages apart."""
 _ZIP = b"PK\x03\x04"
-_NOT_TEXT = {
+_PCAP = (b"\xa1\xb2", b"\xd4\xc3\xb2\xa1", b"\x4d\x3c\xb2\xa1", b"\x0a\x0d\x0d\x0a")
+_NOT_TEXT: dict[bytes | tuple[bytes, ...], str] = {
+    _PCAP: "a pcap file, not a table. Export it with `tshark -r FILE -T fields -E header=y "
+    "-e frame.time_relative -e frame.len -e ip.dst`",
     _ZIP: "a zip archive or a workbook that is compressed again. Decompress it once",
     b"\xd0\xcf\x11\xe0": "an Excel 97-2003 workbook, or one with a password. "
     "Save it as .xlsx without a password, or as CSV",
-    b"BZh91AY": "compressed with bzip2. Decompress it, or compress it with gzip",
-    b"\xfd7zXZ": "compressed with xz. Decompress it, or compress it with gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Decompress it, or compress it with gzip",
+    (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed with bzip2, xz or zstd. "
+    "Decompress it, or compress it with gzip",
     b"\x1f\x8b": "compressed twice. Decompress it once",
     b"PAR1": "a Parquet file. Save it as CSV",
     b"%PDF": "a PDF. Give the data as text, such as CSV",

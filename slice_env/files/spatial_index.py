@@ -13,13 +13,8 @@ _BATCH = 2**17
 _SEARCHED_IN_FULL = 20_000
 _NEIGHBOURS = 57
 _SHORTLISTED_RUNS = 200
-_MORTON_MASKS = (
-    (16, 0x0000FFFF0000FFFF),
-    (8, 0x00FF00FF00FF00FF),
-    (4, 0x0F0F0F0F0F0F0F0F),
-    (2, 0x3333333333333333),
-    (1, 0x5555555555555555),
-)
+_MORTON_MASKS = [(step, (2**64 - 1) // (2**step + 1)) for step in (16, 8, 4, 2, 1)]
+"""Runs of `step` zeros and `step` ones, from 0x0000FFFF0000FFFF to 0x5555555555555555."""
 
 
 def _batches(count: int) -> list[slice]:

@@ -1,5 +1,6 @@
 """What a file holds, in a few figures: the work behind `slice-env inspect`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from slice_env._io.text import pluralised
 from slice_env._jit.arrays import FloatArray
+from slice_env.files.captures import Capture, CaptureOptions, read_packets
 from slice_env.files.cell_rows import read_cell_rows
 from slice_env.files.cells import CellMap, choose_cells, merge_duplicates
 from slice_env.files.geometry import extent_m
@@ -14,23 +16,13 @@ from slice_env.files.kinds import Kind, kind_of
 from slice_env.files.ledger import Ledger
 from slice_env.files.loads import LoadProfile, read_profile
 from slice_env.files.networks import network_sizes
-from slice_env.files.options import (
-    CellOptions,
-    LoadOptions,
-    PlayedCellOptions,
-    TableOptions,
-    TraceOptions,
-)
+from slice_env.files.options import CellOptions, LoadOptions, PlayedCellOptions, TraceOptions
 from slice_env.files.source import Source
 from slice_env.files.spatial_index import sort_and_group, z_order
 from slice_env.files.traces import Trace, place_tracks, read_tracks
 from slice_env.files.user_file import AnyPath
+from slice_env.settings import Settings
 
-_OPTIONS: dict[Kind, type[TableOptions]] = {
-    "cells": CellOptions,
-    "trace": TraceOptions,
-    "load": LoadOptions,
-}
 _FILTERS = ("radio", "operator", "box")
 _LABELS = ("azimuth", "identity", "carrier", "network")
 _MAX_DRAWN = 100_000
@@ -39,34 +31,24 @@ _MAX_DRAWN = 100_000
 @dataclass(frozen=True)
 class Survey:
     kind: Kind
+    headline: str
     figures: dict[str, Any]
-    """Of the whole file, before any filter."""
+    """For a cell map, of the whole file before any filter."""
     ledger: Ledger
-    content: CellMap | Trace | LoadProfile
+    content: CellMap | Trace | LoadProfile | Capture
     """What a scenario with the same options would get."""
     all_positions: FloatArray | None = None
     """For a cell map, (cells, 2): x and y in the file's units, subsampled if there are many."""
-
-    @property
-    def headline(self) -> str:
-        figures, count = self.figures, self.figures["count"]
-        if self.kind == "cells":
-            east, north = map(_length, figures["extent_m"])
-            return f"a map of {pluralised(count, 'cell')}, {east} by {north}"
-        span = _duration(figures["duration_s"])
-        if self.kind == "trace":
-            distance = _length(figures["distance_m"])
-            return f"a trace of {pluralised(count, 'user')} over {span}, with {distance} travelled"
-        peak = f"peak {figures['peak_to_mean']:.2f} times the mean"
-        return f"a load profile of {pluralised(count, 'sample')} over {span}, {peak}"
 
 
 def _length(metres: float) -> str:
     return f"{metres:,.0f} m" if metres < 10_000 else f"{metres / 1000:,.1f} km"
 
 
-def _duration(seconds: float) -> str:
-    return f"{round(seconds, 1):,g} s" if seconds < 7200 else f"{round(seconds / 3600, 1):,g} h"
+def _over(figures: dict[str, Any], noun: str) -> str:
+    seconds = figures["duration_s"]
+    span = f"{round(seconds, 1):,g} s" if seconds < 7200 else f"{round(seconds / 3600, 1):,g} h"
+    return f"{pluralised(figures['count'], noun)} over {span}"
 
 
 def survey(path: AnyPath, options: dict[str, Any], kind: Kind | None = None) -> Survey:
@@ -77,22 +59,38 @@ def survey(path: AnyPath, options: dict[str, Any], kind: Kind | None = None) -> 
     source = Source(path, reading.encoding, sheet=reading.sheet)
     if kind == "cells":
         options = options | {"kind": kind}
-    kind = kind or kind_of(source, reading, ledger)
-    if inapplicable := sorted(options.keys() - _OPTIONS[kind].model_fields.keys()):
+    kind = kind or ("capture" if "destination" in options else kind_of(source, reading, ledger))
+    settings, read = _KINDS[kind]
+    if inapplicable := sorted(options.keys() - settings.model_fields.keys()):
         raise ledger.error(
             f"--{inapplicable[0].replace('_', '-')} does not apply to the kind {kind}. "
             "Leave it out, or set --kind."
         )
-    if kind == "cells":
-        return _survey_cells(source, PlayedCellOptions.parse(options, ledger.name), ledger)
-    if kind == "trace":
-        tracks = read_tracks(source, reading, ledger)
-        trace = place_tracks(tracks, None, ledger)
-        figures = {"count": len(trace.names), "duration_s": trace.duration_s}
-        return Survey(kind, figures | {"distance_m": tracks.distance_m}, ledger, trace)
-    load = read_profile(source, LoadOptions.parse(options, ledger.name), ledger)
-    figures = {"count": len(load.time_s), "duration_s": load.duration_s}
-    return Survey(kind, figures | {"peak_to_mean": load.peak_to_mean}, ledger, load)
+    return read(source, settings.parse(options, ledger.name), ledger)
+
+
+def _survey_trace(source: Source, options: TraceOptions, ledger: Ledger) -> Survey:
+    tracks = read_tracks(source, options, ledger)
+    trace, distance_m = place_tracks(tracks, None, ledger), tracks.distance_m
+    figures = {"count": len(trace.names), "duration_s": trace.duration_s, "distance_m": distance_m}
+    headline = f"a trace of {_over(figures, 'user')}, with {_length(distance_m)} travelled"
+    return Survey("trace", headline, figures, ledger, trace)
+
+
+def _survey_load(source: Source, options: LoadOptions, ledger: Ledger) -> Survey:
+    load = read_profile(source, options, ledger)
+    peak = load.peak_to_mean
+    figures = {"count": len(load.time_s), "duration_s": load.duration_s, "peak_to_mean": peak}
+    headline = f"a load profile of {_over(figures, 'sample')}, peak {peak:.2f} times the mean"
+    return Survey("load", headline, figures, ledger, load)
+
+
+def _survey_capture(source: Source, options: CaptureOptions, ledger: Ledger) -> Survey:
+    capture = read_packets(source, options, ledger)
+    size, time_s = round(capture.length_bytes.sum()), capture.time_s
+    figures = {"count": len(time_s), "duration_s": float(time_s[-1]), "bytes": size}
+    headline = f"a capture of {_over(figures, 'packet')}, with {size:,} bytes"
+    return Survey("capture", headline, figures, ledger, capture)
 
 
 def _survey_cells(source: Source, options: CellOptions, ledger: Ledger) -> Survey:
@@ -106,16 +104,13 @@ def _survey_cells(source: Source, options: CellOptions, ledger: Ledger) -> Surve
     if "network" in columns:
         sizes = network_sizes(columns["network"][order[starts]], rows.networks)
     ledger.merged = len(columns["x"]) - count
-    figures = {"count": count, "extent_m": list(extent_m(columns["x"], columns["y"], degrees))}
-    networks = [
-        {
-            "radio": network.radio.upper() or None,
-            "operator": network.operator or None,
-            "count": size,
-        }
-        for network, size in sizes.items()
-    ]
-    figures |= {"networks": networks} if networks else {}
+    east, north = extent_m(columns["x"], columns["y"], degrees)
+    figures: dict[str, Any] = {"count": count, "extent_m": [east, north]}
+    if len(sizes) > 1 or any(network.operator for network in sizes):
+        figures["networks"] = [
+            {"radio": radio.upper() or None, "operator": operator or None, "count": size}
+            for (radio, operator), size in sizes.items()
+        ]
     stride = 1 + len(columns["x"]) // _MAX_DRAWN
     all_positions = np.column_stack([columns["x"][::stride], columns["y"][::stride]])
     columns.pop("identity", None)
@@ -128,12 +123,20 @@ def _survey_cells(source: Source, options: CellOptions, ledger: Ledger) -> Surve
     distinct = len(rows.columns["x"])
     cells = choose_cells(rows, options, ledger)
     if len(rows.columns["x"]) < distinct:
-        passed = " of one network"
+        passed = " of one " + ("network" if any(n.operator for n in sizes) else "technology")
     if cells.carrier is not None:
         ledger.understood["carriers"] = f"{cells.carrier.max() + 1:,} on the map"
     ledger.understood["map"] = (
         f"{len(cells.position_m):,} of the {len(rows.columns['x']):,} distinct cells{passed}, "
-        f"within {np.hypot(*cells.position_m[-1]):,.0f} m of "
-        f"{cells.origin}"
+        f"within {np.hypot(*cells.position_m[-1]):,.0f} m of {cells.origin}"
     )
-    return Survey("cells", figures, ledger, cells, all_positions)
+    headline = f"a map of {pluralised(count, 'cell')}, {_length(east)} by {_length(north)}"
+    return Survey("cells", headline, figures, ledger, cells, all_positions)
+
+
+_KINDS: dict[Kind, tuple[type[Settings], Callable[[Source, Any, Ledger], Survey]]] = {
+    "cells": (PlayedCellOptions, _survey_cells),
+    "trace": (TraceOptions, _survey_trace),
+    "load": (LoadOptions, _survey_load),
+    "capture": (CaptureOptions, _survey_capture),
+}

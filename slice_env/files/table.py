@@ -36,7 +36,8 @@ class Block:
 
     def __post_init__(self) -> None:
         self.usable: BoolArray = np.ones(len(self.lines), dtype=bool)
-        self.reader.learn([self.texts[role] for role in _NUMERIC_ROLES if role in self.texts])
+        roles = ("time",) if "length" in self.texts else _NUMERIC_ROLES  # Lengths are whole.
+        self.reader.learn([self.texts[role] for role in roles if role in self.texts])
 
     def numbers(self, role: str, *, angles: bool = False) -> FloatArray:
         """A column's values, which may each be followed by the column's own unit."""

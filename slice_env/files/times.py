@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
@@ -14,7 +15,9 @@ from slice_env.files.layout import Sample
 from slice_env.files.ledger import Ledger
 from slice_env.files.numbers import parse_number
 from slice_env.files.options import TimeOptions
+from slice_env.files.outliers import FAR_OFF, YEARS_OFF, stray_times
 from slice_env.files.table import Block
+from slice_env.files.tracks import check_count
 from slice_env.files.user_file import quoted
 
 TIME_ROLES = ("time", "date", "year", "month", "minute")
@@ -65,6 +68,25 @@ class TimeParser:
             seconds[:] = seconds[:, [int(self.options.date_order == "month-first")]]
         block.skip(np.isnan(np.fmax(*seconds.T)), "the time is missing or not understood")
         return seconds
+
+    def gather(
+        self, blocks: Iterable[Block], read: Callable[[Block], list[FloatArray]]
+    ) -> list[FloatArray]:
+        """Columns of the usable rows: the time, the line, and those that `read` takes."""
+        parts, count = [], 0
+        for block in blocks:
+            columns = [self.read(block), block.lines, *read(block)]
+            parts.append(np.column_stack(columns)[block.usable])
+            count += len(parts[-1])
+            check_count(count, self.ledger)
+        if not count:
+            raise self.ledger.no_usable_rows_error()
+        rows = np.concatenate(parts)
+        time_s, lines = self.resolve(rows[:, :2]), rows[:, 2].astype(np.int64)
+        wrong, doubtful = stray_times(time_s, self.undated)
+        self.ledger.skip(YEARS_OFF, lines[wrong])
+        self.ledger.repair(FAR_OFF.format("time"), lines[doubtful])
+        return [column[~wrong] for column in (time_s, *rows.T[2:])]
 
     def resolve(self, seconds: FloatArray) -> FloatArray:
         """The interpretation, day first or month first, that is valid for every row."""
@@ -118,10 +140,8 @@ class TimeParser:
         self.undated = bool(np.any(seconds < DAY_S)) and not np.any(seconds > DAY_S)
         ambiguous = np.flatnonzero(np.nan_to_num(seconds[:, 0]) != np.nan_to_num(seconds[:, 1]))
         if len(ambiguous) and self._ambiguous_date is None:
-            self._ambiguous_date = (
-                f"{self.ledger.place} {block.lines[ambiguous[0]]}",
-                texts[ambiguous[0]],
-            )
+            row = ambiguous[0]
+            self._ambiguous_date = f"{self.ledger.place} {block.lines[row]}", texts[row]
         self.ledger.understood[role] = "times of day" if self.undated else "dates"
         return seconds
 
@@ -141,7 +161,7 @@ class TimeParser:
         if self.options.time_unit and (role == "time" or "time" not in block.texts):
             return self.options.time_unit
         packed = sum(bool(_PACKED.fullmatch(text)) for text in numbers)
-        if unit in (None, "d") and packed > 0.9 * len(numbers):
+        if unit in (None, "d") and packed > 0.9 * (len(numbers) - numbers.count("0")):
             return "packed digits"
         padded = self.coarse and unit is None and any(text[0] == "0" for text in numbers)
         if padded and all(map(_PACKED_TIME.fullmatch, numbers)):
@@ -161,6 +181,7 @@ class TimeParser:
 
     def _are_serials(self, values: FloatArray, role: str, name: str) -> bool:
         """Whether numbers are spreadsheet serial dates (days since 1900), not seconds of a day."""
+        values = values[values != 0] if values.any() else values  # 0 is a missing date
         if values.min() < _SERIAL_OF_1970 or values.max() > _SERIAL_OF_2100:
             return False
         if role == "date" or "date" in "".join(words(name)):
@@ -222,12 +243,13 @@ def _numbers_and_timestamps(texts: list[str]) -> tuple[list[str], list[str]]:
 
 
 def holds_timestamps(texts: list[str]) -> bool:
-    """Whether most of a column is written times, or Unix times from 2001 to 2039."""
+    """Whether most of a column is Unix times from 2001 to 2039, or written ones unlike "Jan 1"."""
     texts = [text for text in texts[:30] if text.strip()]
     numbers, timestamps = _numbers_and_timestamps(texts)
     values = list(map(parse_number, numbers))
     unix = sum(1e9 < value / scale < 2.2e9 for value in values for scale in (1, 1e3, 1e6, 1e9))
-    return unix + len(timestamps) > 0.8 * len(texts)
+    written = sum(bool(re.search(r"\d[-/.:h]\d|\d{4}", text)) for text in timestamps)
+    return unix + written > 0.8 * len(texts)
 
 
 def infer_column_types(sample: Sample) -> list[str]:
@@ -235,12 +257,8 @@ def infer_column_types(sample: Sample) -> list[str]:
     types = []
     for column in islice(zip_longest(*sample[:30], fillvalue=""), _SAMPLE):
         texts = [text for text in column if text.strip()]
-        numbers, timestamps = map(len, _numbers_and_timestamps(texts))
-        counts = {
-            "numbers": numbers,
-            "times": timestamps,
-            "names": len(texts) - numbers - timestamps,
-        }
+        numbers, stamps = map(len, _numbers_and_timestamps(texts))
+        counts = {"numbers": numbers, "times": stamps, "names": len(texts) - numbers - stamps}
         types.append(max(counts, key=counts.__getitem__) if 2 * len(texts) >= len(column) else "")
     while types and not types[-1]:
         types.pop()

@@ -3,14 +3,17 @@
 import re
 import unicodedata
 from array import array
+from collections.abc import Callable
 
 import numpy as np
 
 from slice_env._io.text import pluralised
 from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.files.dates import DAY_S
+from slice_env.files.geometry import to_cartesian
 from slice_env.files.ledger import Ledger
 from slice_env.files.options import TraceOptions
+from slice_env.files.outliers import FAR_OFF, YEARS_OFF, stray_fixes, stray_times
 from slice_env.files.positions import read_positions, stated_units
 from slice_env.files.table import Block
 from slice_env.files.times import TimeParser
@@ -76,15 +79,29 @@ class TraceRows:
         x, y = (np.frombuffer(self._floats[name]) for name in "xy")
         time_s = self._time_parser.resolve(np.frombuffer(self._floats["time"]).reshape(-1, 2))
         names, user = self._users(time_s)
+        wrong, doubtful = stray_times(time_s, self._time_parser.undated)
+        self._report(self._ledger.skip, YEARS_OFF, np.flatnonzero(wrong))
+        self._report(self._ledger.repair, FAR_OFF.format("time"), np.flatnonzero(doubtful))
         if self._time_parser.undated:
             time_s = self._unwrap_midnight(user, time_s)
-        order = np.lexsort([time_s, user])
+        order, degrees = np.lexsort([time_s, user]), self.units == "degrees"
+        order = order[~wrong[order]]
         order = order[self._first_at_each_time(order, user, time_s, x + 1j * y)]
-        user, time_s, visit = user[order], time_s[order], self._column("visit")[order]
+        if self._options.format != "sumo":  # SUMO teleports vehicles out of jams.
+            strays = stray_fixes(user[order], time_s[order], to_cartesian(x, y, degrees)[order])
+            self._report(self._ledger.skip, "the position jumps off the user's path", order[strays])
+            order = np.delete(order, strays)
+        names, user = _renumber(names, user[order])
+        time_s, visit = time_s[order], self._column("visit")[order]
         onward = (np.diff(user) == 0) & (np.diff(visit) == 0)
         onward &= np.diff(time_s) <= (self._options.max_gap_s or np.inf)
-        degrees = self.units == "degrees"
         return Tracks(names, user, time_s, x[order], y[order], np.append(onward, False), degrees)
+
+    def _report(self, record: Callable[[str, IntArray], None], reason: str, rows: IntArray) -> None:
+        file, line = (np.frombuffer(self._integers[key], np.intc)[rows] for key in ("file", "line"))
+        for at in np.unique(file):
+            self._ledger.place = self._files[at][1]
+            record(reason, line[file == at].astype(np.int64))
 
     def _column(self, name: str) -> IntArray:
         return np.frombuffer(self._integers[name], np.intc).astype(np.int64)
@@ -137,9 +154,8 @@ class TraceRows:
         handovers = steps(np.lexsort([time_s, file]), between_labels=True)
         if not within.any() or not len(handovers):
             return False
-        together = _count_duplicates(file, time_s) - _count_duplicates(
-            file * len(self._labels) + label, time_s
-        )
+        pair = file * len(self._labels) + label
+        together = _count_duplicates(file, time_s) - _count_duplicates(pair, time_s)
         apart = 10 * together > len(label) and np.median(handovers) > 0
         return bool(not apart and np.median(handovers) <= 3 * np.median(within[within > 0]))
 
@@ -159,19 +175,15 @@ class TraceRows:
         duplicate = np.append(False, (np.diff(user[order]) == 0) & (np.diff(time_s[order]) == 0))
         first = np.maximum.accumulate(np.where(duplicate, 0, np.arange(len(order))))
         conflicts = np.sort(order[place[order] != place[order[first]]])
-        file, line = self._column("file")[conflicts], self._column("line")[conflicts]
         if 3 * len(conflicts) > len(order):
+            file, line = (self._integers[key][conflicts[0]] for key in ("file", "line"))
             raise self._ledger.error(
                 f"{pluralised(len(conflicts), 'row')} put a user in two places at once, first at "
-                f"{self._files[file[0]][1]} {line[0]}. Give times that tell the rows apart."
-                + _NAME_THE_USER
-                * self.has_spare_column
+                f"{self._files[file][1]} {line}. Give times that tell the rows apart."
+                + (_NAME_THE_USER if self.has_spare_column else "")
             )
-        for at in np.unique(file):
-            self._ledger.place = self._files[at][1]
-            self._ledger.skip(
-                "an earlier row has the user elsewhere at that time", line[file == at]
-            )
+        reason = "an earlier row has the user elsewhere at that time"
+        self._report(self._ledger.skip, reason, conflicts)
         self._ledger.merged = int(duplicate.sum()) - len(conflicts)
         return ~duplicate
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from slice_env._io.text import pluralised, printable
 from slice_env.files.columns import candidates, words
-from slice_env.files.layout import Layout, Sample, Schema, find_layout
+from slice_env.files.layout import Layout, Sample, Schema, column_of, find_layout
 from slice_env.files.ledger import Ledger
 from slice_env.files.logs import unnamed_times
 from slice_env.files.options import TraceOptions
 from slice_env.files.positions import POSITION_ROLES, POSITIONS
 from slice_env.files.source import Source
-from slice_env.files.times import TIME_ROLES, infer_column_types
+from slice_env.files.times import TIME_ROLES, holds_timestamps, infer_column_types
 from slice_env.files.tracks import natural_order
 from slice_env.files.user_file import quoted
 
@@ -39,6 +39,8 @@ def _guess_roles(names: list[str], sample: Sample) -> dict[str, int]:
     types = infer_column_types(sample)
     if types[-2:] != ["numbers", "numbers"]:
         return {}
+    if types[:-2] == ["numbers", "times"] and not holds_timestamps(column_of(sample, 1)):
+        return {}  # "Jan 1" could be a user.
     roles = {
         ("numbers",): "time", ("times",): "time", ("times", "times"): "date time",
         ("names", "numbers"): "user time", ("numbers", "names"): "time user",
@@ -75,7 +77,7 @@ def trace_layout(source: Source, options: TraceOptions) -> Layout:
     return Layout(options.delimiter or delimiter, title[-1][0] + 1 if title else 1, 7, [], _GEOLIFE)
 
 
-def may_name_base_stations(layout: Layout) -> bool:
+def may_name_enodebs(layout: Layout) -> bool:
     """Beside a cell's codes, `node` is the user in a simulation but the eNodeB in a drive test."""
     codes = candidates(layout.names, ("area", "cell"))
     return bool(codes) and "node" in words(layout.name_of("user"))

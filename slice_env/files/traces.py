@@ -6,9 +6,8 @@ import numpy as np
 
 from slice_env._io.text import pluralised, printable
 from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
-from slice_env.files.advice import flags_explained
 from slice_env.files.bonnmotion import is_bonnmotion, read_bonnmotion
-from slice_env.files.cache import cached
+from slice_env.files.cache import read_cached
 from slice_env.files.geodata import is_geodata, read_geodata
 from slice_env.files.geometry import Origin, bounding_box_centre
 from slice_env.files.ledger import Ledger
@@ -21,12 +20,7 @@ from slice_env.files.sumo import declares_degrees, read_sumo
 from slice_env.files.table import read_table
 from slice_env.files.times import TIME_ROLES
 from slice_env.files.trace_rows import TraceRows
-from slice_env.files.trace_tables import (
-    is_geolife,
-    may_name_base_stations,
-    trace_layout,
-    user_files,
-)
+from slice_env.files.trace_tables import is_geolife, may_name_enodebs, trace_layout, user_files
 from slice_env.files.tracks import Tracks
 from slice_env.files.user_file import AnyPath
 
@@ -73,10 +67,8 @@ def interpolate_positions(
 ) -> FloatArray:
     """The users' positions at `time_s`, interpolated from their latest waypoints `previous`."""
     following = previous + trace.onward[previous]
-    since_s, span_s = (
-        time_s - trace.time_s[previous],
-        trace.time_s[following] - trace.time_s[previous],
-    )
+    since_s = time_s - trace.time_s[previous]
+    span_s = trace.time_s[following] - trace.time_s[previous]
     fraction = (since_s / np.maximum(span_s, TIME_TOLERANCE_S)).clip(0, 1)[:, None]
     return (1 - fraction) * trace.position_m[previous] + fraction * trace.position_m[following]
 
@@ -89,11 +81,7 @@ def read_trace(
     Without an origin in the trace's own units, the middle of the trace is at (0, 0).
     Warns of rows that were skipped or merged.
     """
-    options, ledger = options or TraceOptions(), Ledger(printable(str(path)))
-    key = "trace", options.model_dump_json(include=set(TraceOptions.model_fields))
-    source = Source(path, options.encoding, sheet=options.sheet)
-    with flags_explained(_IN_A_SCENARIO):
-        tracks, ledger = cached(path, key, lambda: (read_tracks(source, options, ledger), ledger))
+    tracks, ledger = read_cached(read_tracks, path, options or TraceOptions(), _IN_A_SCENARIO)
     if origin is not None and origin.degrees != tracks.degrees:
         ledger.assume(
             "Only one of the trace and the map is in degrees, so the trace is centred on the map."
@@ -166,7 +154,7 @@ def _read_files(source: Source, options: TraceOptions, ledger: Ledger) -> Tracks
         rows.open_file(user, f"{prefix}line")
         layout = trace_layout(file, options)
         rows.has_spare_column = layout.width > len(layout.columns.keys() - {"user"})
-        rows.labels_in_doubt = may_name_base_stations(layout)
+        rows.labels_in_doubt = may_name_enodebs(layout)
         if not folder and "user" not in layout.columns and not is_geolife(file):
             named = "" if layout.names or options.columns else ", with its time, x and y"
             ledger.assume(
@@ -201,9 +189,7 @@ def _add_geodata(
                     "it has no track, and its points have no time. If a property holds the time, "
                     'name it, as in columns = "time=NAME" (--columns).'
                 )
-            rows.labels_in_doubt = (
-                block.names.get("user") == "name"
-            )  # It is shown beside the point.
+            rows.labels_in_doubt = block.names.get("user") == "name"  # a point's caption
             rows.add(block)
         return
     for name, block, segment in features.track_blocks(options, ledger, place):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from slice_env._jit.arrays import FloatArray
-from slice_env.files import CellMap, LoadProfile, Trace
+from slice_env.files import Capture, CellMap, LoadProfile, Trace
 from slice_env.files.survey import Survey
 from slice_env.render.saving import save_picture
 from slice_env.render.style import colour_of, plot_style
@@ -29,6 +29,8 @@ def _figure(survey: Survey) -> Figure:
     figure.suptitle(survey.headline[0].upper() + survey.headline[1:])
     if isinstance(survey.content, LoadProfile):
         _draw_load(figure.subplots(), survey.content)
+    elif isinstance(survey.content, Capture):
+        _draw_capture(figure.subplots(), survey.content)
     elif isinstance(survey.content, Trace):
         left, right = figure.subplots(1, 2)
         _draw_paths(left, survey.content)
@@ -99,6 +101,13 @@ def _draw_presence(axes: Axes, trace: Trace) -> None:
     axes.set(xlabel=f"Time ({unit})", ylabel="Users", title="Users present")
     axes.set_ylim(0, 1.1 * max(present.max(), 1))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _draw_capture(axes: Axes, capture: Capture) -> None:
+    bins = min(max(len(capture.time_s) // 5, 1), 200)
+    bits, edges_s = np.histogram(capture.time_s, bins, weights=8 * capture.length_bytes)
+    axes.stairs(bits / np.diff(edges_s) / 1000, edges_s, color=_BLUE, fill=True)
+    axes.set(xlabel="Time (s)", ylabel=f"Rate over {edges_s[1]:.3g} s (kbit/s)")
 
 
 def _draw_load(axes: Axes, load: LoadProfile) -> None:

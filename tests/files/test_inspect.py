@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from slice_env.cli.inspect import inspect
 from slice_env.errors import InputError
+from tests.files.test_kinds import FAULTS
 
 CELLS = "x,y,radio,azimuth\n0,0,LTE,0\n300,400,GSM,90\n300,400,GSM,90\n100,?,LTE,0\n"
 NETWORKS = [{"radio": radio, "operator": None, "count": 1} for radio in ("LTE", "GSM")]
@@ -123,3 +124,16 @@ def test_real_files(data, name, expected):
     assert (found["count"], found["skipped"]) == (expected["count"], 0)
     for key, value in expected.items():
         assert found[key] == pytest.approx(value, rel=0.005)
+
+
+def test_a_capture_is_counted_filtered_and_drawn(tmp_path):
+    assert figures(FAULTS / "capture_plain.csv", "--draw", tmp_path / "rate.png") == {
+        "kind": "capture", "count": 11, "bytes": 11_000, "duration_s": 1.0, "skipped": 0
+    }  # fmt: skip
+    assert np.asarray(Image.open(tmp_path / "rate.png")).std() > 0
+    assert figures(FAULTS / "tunnelled.csv", "--destination", "198.51.100.1")["count"] == 5
+
+
+def test_a_pcap_file_gets_the_command_that_exports_it(write):
+    with pytest.raises(InputError, match="tshark -r"):
+        run(write(b"\x0a\x0d\x0d\x0a" + bytes(40), "call.pcapng.gz"))

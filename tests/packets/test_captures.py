@@ -10,6 +10,8 @@ import pytest
 import slice_env
 from slice_env import InputError
 from slice_env.files import CaptureOptions, read_capture
+from slice_env.files.survey import survey
+from tests.files.test_kinds import FAULTS
 from tests.packets.scenarios import infos_of, one_cell
 
 WIRESHARK = """\
@@ -64,7 +66,7 @@ def test_rows_that_are_skipped_are_counted_and_named(tmp_path):
         (
             "No.,Length\n1,100\n2,200\n",
             {},
-            "cannot tell which columns hold the time.*table `capture`.$",
+            "cannot tell which columns hold the time.*table `capture`.*inspect",
         ),
         ("Time,Length\n,100\n,200\n", {}, "time is missing"),
         ("Time,Length\n0,100\n0,200\n", {}, "same time"),
@@ -132,3 +134,33 @@ def test_a_real_capture_delivers_each_of_its_packets_once_in_a_loop(name, packet
     info, _ = infos_of(one_cell(slice_, steps=2, step_s=np.ceil(500 * period_s) / 1000))
     assert len(capture.time_s) == packets == info["arrived"].sum() == info["delivered"].sum()
     assert info["delivered_mbit"].sum() == pytest.approx(8e-6 * capture.length_bytes.sum())
+
+
+@pytest.mark.parametrize(("address", "packets"), [("198.51.100.1", 5), ("192.0.2.9", 10)])
+@pytest.mark.parametrize("mark", [",", ", ", ";"])
+def test_any_address_of_a_tunnelled_packet_is_its_destination(tmp_path, address, packets, mark):
+    text = (FAULTS / "tunnelled.csv").read_text().replace(",", mark)
+    assert len(read(tmp_path, text, destination=address).time_s) == packets
+
+
+def test_a_tunnelled_packet_has_the_length_of_its_outer_header(tmp_path):
+    text = "frame.time_relative\tip.len\n0.0\t136,100\n0.5\t1036,1000\n1.0\t60\n"
+    assert read(tmp_path, text).length_bytes.tolist() == [136, 1036, 60]
+
+
+EXPORTS = {name: TABLES[name] for name in TABLES.keys() - {"bare", "dates"}} | {
+    "columns": "_ws.col.Time\t_ws.col.Length\n0.0\t100\n0.25\t1400\n1.5\t66\n",
+    "frame.time": "frame.number\tframe.time\tip.src\tip.dst\tframe.len\n"
+    + "".join(
+        f"1\tMar 14, 2024 10:00:{second}0000000 CET\t10.0.0.1,10.1.0.1\t10.0.0.2,10.1.0.2\t{size}\n"
+        for second, size in (("00.00", 100), ("00.25", 1400), ("01.50", 66))
+    ),
+}
+
+
+@pytest.mark.parametrize("name", sorted(EXPORTS))
+def test_inspect_knows_a_capture(tmp_path, name):
+    (tmp_path / "file.csv").write_text(EXPORTS[name], "utf-8")
+    summary = survey(tmp_path / "file.csv", {})
+    assert summary.kind == "capture"
+    assert summary.figures == {"count": 3, "duration_s": 1.5, "bytes": 1566}
