@@ -5,9 +5,9 @@ import numpy as np
 from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.files.dates import DAY_S
 
-MAX_SPEED_M_S = 400.0
 FAR_OFF = "the {} is far from all the others"
 YEARS_OFF = "the time is over ten years from the others"
+_JUMP_M_S = 100.0
 _WINDOW = 7
 _MAX_JUMPS = 100_000
 
@@ -34,7 +34,7 @@ def stray_times(time_s: FloatArray, undated: bool) -> tuple[BoolArray, BoolArray
 def stray_fixes(user: IntArray, time_s: FloatArray, point_m: FloatArray) -> IntArray:
     """A Hampel filter on the rows around each jump, which are in order of user and time."""
     step_m = np.linalg.norm(np.diff(point_m, axis=0), axis=1)
-    jumps = (step_m > np.maximum(1000, MAX_SPEED_M_S * np.diff(time_s))) & (np.diff(user) == 0)
+    jumps = (step_m > np.maximum(1000, _JUMP_M_S * np.diff(time_s))) & (np.diff(user) == 0)
     rows = np.flatnonzero(jumps)[:_MAX_JUMPS, None] + np.arange(-1, 3)
     rows = np.unique(rows.clip(0, len(user) - 1))
     first, end = (np.searchsorted(user, user[rows], side) for side in ("left", "right"))

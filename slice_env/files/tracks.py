@@ -8,10 +8,10 @@ import numpy as np
 from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env.files.geometry import path_steps_m
 from slice_env.files.ledger import Ledger
-from slice_env.files.outliers import MAX_SPEED_M_S
 from slice_env.files.positions import could_be_degrees
 
 MAX_WAYPOINTS = 50_000_000
+_MAX_SPEED_M_S = 400.0
 
 Waypoint = tuple[float, float, float, bool]
 """Time, x, y, and whether the user travels on from there to its next waypoint."""
@@ -40,7 +40,7 @@ class Tracks:
             return False
         step_m = path_steps_m(self.x, self.y, True)
         moving = self.onward[:-1] & (step_m > 0)
-        too_fast = step_m[moving] > MAX_SPEED_M_S * np.diff(self.time_s)[moving]
+        too_fast = step_m[moving] > _MAX_SPEED_M_S * np.diff(self.time_s)[moving]
         return bool(2 * too_fast.sum() <= len(too_fast))
 
 

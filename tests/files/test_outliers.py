@@ -43,7 +43,7 @@ def test_a_stray_fix_is_skipped_and_the_scenario_plays():
 def test_stray_fixes_are_found_anywhere_on_a_path(write, rows):
     east_m = 500_000 + 10 * np.arange(10)
     east_m[rows] = 480_000
-    summary = survey(write(walk(east_m)), {})
+    summary = survey(write(walk(east_m, 60)), {})
     assert summary.figures["distance_m"] <= 90
     (skipped,) = summary.ledger.skipped.values()
     assert skipped.places == [f"line {row + 2}" for row in rows]

@@ -11,7 +11,6 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["slice_env"]):
-    import slice_env.files.workbook  # noqa: F401, which is otherwise imported too late to be traced
     from tests.fuzz.targets import TARGETS, as_bytes, check
 
 
