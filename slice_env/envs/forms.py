@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CompactForm", "Form"]
 
-Seen = Mapping[str, FloatArray]
+Unpacked = Mapping[str, FloatArray]
 """A batch of full observations by name: each column (batch, rows), and each value (batch,)."""
 
 MAX_STANDARD = 5.0
@@ -70,7 +70,7 @@ class CompactForm(Form):
         layout = ObservationLayout(cells, columns, values, roles=Roles(active=self.occupied))
         self.layout = layout.with_features(self.full_layout.features)
 
-    def entries(self, obs: Seen) -> dict[str, Any]:
+    def entries(self, obs: Unpacked) -> dict[str, Any]:
         """Each column, of shape (batch, cells), and each value, of shape (batch,)."""
         raise NotImplementedError
 
@@ -87,10 +87,10 @@ class CompactForm(Form):
         self.layout.write(encoded, **entries)
         return encoded
 
-    def read(self, observation: Float32Array) -> Seen:
+    def read(self, observation: Float32Array) -> Unpacked:
         return self.full_layout.unpack(observation.astype(float))
 
-    def cell_of(self, obs: Seen, column: str | None = None) -> IntArray:
+    def cell_of(self, obs: Unpacked, column: str | None = None) -> IntArray:
         """(batch, rows): the cell of each full row, by default from the layout's cell column."""
         column = column or self.full_layout.roles.cell
         if column is not None:
@@ -98,7 +98,7 @@ class CompactForm(Form):
         shape = obs[self.full_layout.columns[0]].shape  # The rows are the cells, or all at one.
         return np.broadcast_to(np.arange(shape[1]) % self.cells, shape)
 
-    def cell_sum(self, obs: Seen, amount: Any, cell: IntArray | None = None) -> FloatArray:
+    def cell_sum(self, obs: Unpacked, amount: Any, cell: IntArray | None = None) -> FloatArray:
         """(batch, cells): the sum of `amount` over the active rows at each cell."""
         cell, active = self.cell_of(obs) if cell is None else cell, self.full_layout.roles.active
         weight = np.broadcast_to(amount if active is None else amount * obs[active], cell.shape)
@@ -106,7 +106,7 @@ class CompactForm(Form):
         total = np.bincount(index.ravel(), weight.ravel(), len(cell) * self.cells)
         return total.astype(np.float64, copy=False).reshape(-1, self.cells)
 
-    def cell_mean(self, obs: Seen, amount: Any, cell: IntArray | None = None) -> FloatArray:
+    def cell_mean(self, obs: Unpacked, amount: Any, cell: IntArray | None = None) -> FloatArray:
         return self.cell_sum(obs, amount, cell) / np.maximum(self.cell_sum(obs, 1.0, cell), 1)
 
 

@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 
 from slice_env._jit.arrays import Float32Array
 from slice_env.envs.association.core import AssociationCore
-from slice_env.envs.forms import CompactForm, Seen, log_ratio
+from slice_env.envs.forms import CompactForm, Unpacked, log_ratio
 
 _EXPONENT_SCALE = 0.75
 
@@ -25,7 +25,7 @@ class CellBiases(CompactForm):
         self.action_space = Box(-1.0, 1.0, (core.cells,), np.float32)
         self._slices, self._ranks = core.slices, range(core.scenario.candidates)
 
-    def entries(self, obs: Seen) -> dict[str, Any]:
+    def entries(self, obs: Unpacked) -> dict[str, Any]:
         links, peak_rate, rival = np.zeros((3, len(obs["share"]), self.cells))
         for rank in self._ranks:
             cell, rate = self.cell_of(obs, f"cell_{rank}"), obs[f"peak_rate_{rank}"]

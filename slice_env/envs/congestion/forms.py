@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from slice_env.envs.congestion.core import CongestionCore
-from slice_env.envs.forms import CompactForm, Seen, log_ratio
+from slice_env.envs.forms import CompactForm, Unpacked, log_ratio
 
 
 class StandardisedHeads(CompactForm):
@@ -19,7 +19,7 @@ class StandardisedHeads(CompactForm):
         super().__init__(core, core.layout.rows)
         self._slices = core.slices
 
-    def entries(self, obs: Seen) -> dict[str, Any]:
+    def entries(self, obs: Unpacked) -> dict[str, Any]:
         return {
             "log_capacity": log_ratio(obs["capacity"]),
             "log_price": log_ratio(obs["price"]),

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from slice_env._jit.arrays import Float32Array
-from slice_env.envs.forms import CompactForm, Seen, log_ratio
+from slice_env.envs.forms import CompactForm, Unpacked, log_ratio
 from slice_env.envs.market.core import MarketCore, to_action
 from slice_env.games.market import SERVICES
 
@@ -25,7 +25,7 @@ class TenantSummary(CompactForm):
     def __init__(self, core: MarketCore) -> None:
         super().__init__(core, 1)
 
-    def entries(self, obs: Seen) -> dict[str, Any]:
+    def entries(self, obs: Unpacked) -> dict[str, Any]:
         entries = {service: self.cell_mean(obs, obs[service]) for service in SERVICES}
         entries["log_peak_rate"] = self.cell_mean(obs, log_ratio(obs["peak_rate"]))
         entries["mean_utility"] = self.cell_mean(obs, obs["utility"])

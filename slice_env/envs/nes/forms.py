@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from slice_env._jit.arrays import Float32Array, FloatArray
-from slice_env.envs.forms import CompactForm, Seen, log_ratio
+from slice_env.envs.forms import CompactForm, Unpacked, log_ratio
 from slice_env.envs.nes.core import NesCore
 
 THRESHOLDS = np.array([1 / 16, 3 / 32, 1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 1, np.inf])
@@ -30,7 +30,7 @@ class CellThresholds(CompactForm):
         self.action_space = Box(-1.0, 1.0, (core.cells,), np.float32)
         self._slices = core.slices
 
-    def entries(self, obs: Seen) -> dict[str, Any]:
+    def entries(self, obs: Unpacked) -> dict[str, Any]:
         share, arriving = obs["share"][:, None], self.cell_sum(obs, obs["need"] * obs["fresh"])
         rivals_share = np.maximum(1 - share, 1e-9)
         return {
@@ -49,7 +49,7 @@ class CellThresholds(CompactForm):
         blocked = costly & (obs["fresh"] * obs["need"] > 0)
         return np.where(blocked, np.float32(-1), np.float32(0))
 
-    def _threshold(self, action: np.ndarray, obs: Seen) -> FloatArray:
+    def _threshold(self, action: np.ndarray, obs: Unpacked) -> FloatArray:
         """For each user, or what broadcasts to that."""
         at_cell = np.take_along_axis(action, self.cell_of(obs), axis=1)
         return _USUAL_THRESHOLD * _THRESHOLD_RANGE ** at_cell.astype(float)
@@ -64,5 +64,5 @@ class OneThreshold(CellThresholds):
         super().__init__(core)
         self.action_space = Discrete(len(THRESHOLDS))
 
-    def _threshold(self, action: np.ndarray, obs: Seen) -> FloatArray:
+    def _threshold(self, action: np.ndarray, obs: Unpacked) -> FloatArray:
         return THRESHOLDS[action, None]

@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 
 from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.envs.exponents import to_action
-from slice_env.envs.forms import CompactForm, Seen, log_ratio
+from slice_env.envs.forms import CompactForm, Unpacked, log_ratio
 from slice_env.envs.scpa.core import ScpaCore
 from slice_env.games.scpa.batches import value_cells_of_each
 
@@ -31,7 +31,7 @@ class CellBids(CompactForm):
         self.action_space = Box(-1.0, 1.0, (core.cells,), np.float32)
         self._slices = core.slices
 
-    def entries(self, obs: Seen) -> dict[str, Any]:
+    def entries(self, obs: Unpacked) -> dict[str, Any]:
         share, priority = obs["share"][:, None], self.cell_sum(obs, obs["priority"])
         log_value = self._values(obs)[1]
         worth = np.exp(log_value - np.maximum(log_value.max(axis=1, keepdims=True), -1e300))
@@ -56,7 +56,7 @@ class CellBids(CompactForm):
         weight = self._values(obs)[0] * np.take_along_axis(bid, self.cell_of(obs), axis=1)
         return to_action(weight, obs["priority"])
 
-    def _values(self, obs: Seen) -> tuple[FloatArray, FloatArray]:
+    def _values(self, obs: Unpacked) -> tuple[FloatArray, FloatArray]:
         users = self.cell_of(obs), obs["peak_rate"], obs["priority"]
         return value_cells_of_each(obs["alpha"], *users, self.cells)
 
