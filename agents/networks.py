@@ -10,7 +10,7 @@ from slice_env.agents.recurrent import MAX_MEMORY_SIZE, Memory, MemoryPer, Recur
 from slice_env.envs.core import Core
 from slice_env.envs.forms import Form
 from slice_env.envs.observation import ObservationLayout
-from slice_env.plugins.references import loaded
+from slice_env.plugins.references import loaded, loaded_subclass
 
 ACTORS = {
     "mlp": "slice_env.agents.actors:MlpActor",
@@ -38,7 +38,8 @@ class Actors(nn.Module):
     ) -> None:
         super().__init__()
         actor = core.actor if isinstance(core, Form) else core.task.game.actor
-        actor_class = loaded(ACTORS.get(actor, actor) if isinstance(actor, str) else actor)
+        actor = ACTORS.get(actor, actor) if isinstance(actor, str) else actor
+        actor_class = loaded_subclass(actor, "actor", Actor)
         actor_class = (lean and vars(actor_class).get("lean_class")) or actor_class
         count = len(core.agents) if separate_actors else 1
         self.each: Any = nn.ModuleList(actor_class(core, layout, hidden_size) for _ in range(count))

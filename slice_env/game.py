@@ -133,7 +133,7 @@ class Game:
             raise InputError(
                 f"{self.name} has no form {name!r}. {suggest(str(name), self.form_names)}"
             )
-        form = loaded(self.forms.get(name, Form))
+        form = loaded(self.forms.get(name, Form), "form")
         if not (isinstance(form, type) and issubclass(form, Form)):
             raise InputError(f"forms[{name!r}] is {form!r:.60}, but must be a subclass of Form.")
         return form
@@ -141,7 +141,7 @@ class Game:
     def load_core(self) -> "type[Core]":
         from slice_env.envs.core import Core
 
-        core = loaded(self.core)
+        core = loaded(self.core, "core")
         if not (isinstance(core, type) and issubclass(core, Core)):
             raise InputError(
                 f"The core of {self.name} is {core!r:.60}, but must be a subclass of "
@@ -154,7 +154,15 @@ class Game:
     def load_baselines(self) -> "dict[str, Factory]":
         from slice_env.envs.baseline import Random
 
-        baselines = dict(loaded(self.baselines))
+        table = loaded(self.baselines, "baselines")
+        if not isinstance(table, Mapping):
+            raise InputError(f"baselines is {table!r:.60}, but must be a dict of policy factories.")
+        baselines = {name: loaded(factory, "baseline") for name, factory in table.items()}
+        for name, factory in baselines.items():
+            if not callable(factory):
+                raise InputError(
+                    f"baselines[{name!r}] is {factory!r:.60}, but must be a policy factory."
+                )
         baselines.setdefault("random", Random)
         return baselines
 

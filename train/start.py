@@ -21,7 +21,7 @@ from slice_env.checks import integer
 from slice_env.envs import FULL
 from slice_env.envs.make import make_core
 from slice_env.errors import InputError
-from slice_env.plugins.references import loaded
+from slice_env.plugins.references import loaded_subclass
 from slice_env.registry import DEFAULT_GAME, GAMES
 from slice_env.scenario.loading import Scenario, ScenarioLike, as_in_format_1
 from slice_env.settings import Settings, suggest
@@ -132,9 +132,8 @@ def _learner_class(algorithm: str, task: Task) -> type[Learner]:
             + suggest(str(algorithm), learners)
         )
     learner = learners[algorithm]
-    return loaded(
-        model_based.LEARNERS.get(learner, learner) if isinstance(learner, str) else learner
-    )
+    learner = model_based.LEARNERS.get(learner, learner) if isinstance(learner, str) else learner
+    return loaded_subclass(learner, "learner", Learner)  # type: ignore[type-abstract]
 
 
 def _short_name(algorithm: str | None, task: Task) -> str | None:

@@ -64,6 +64,8 @@ def _read(
     for key, variant in getattr(loaded(solvers[game]), "VARIANTS", {}).items():
         game = variant if key in content else game
     module = loaded(solvers[game])
+    if not (hasattr(module, "Case") and getattr(module, "METHODS", None)):
+        raise InputError(f"solvers[{game!r}] is {module!r:.60}, but must have Case and METHODS.")
     method = next(iter(module.METHODS)) if method is None else method
     if method not in module.METHODS:
         raise InputError(

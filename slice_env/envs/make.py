@@ -13,7 +13,8 @@ from slice_env.envs.step_plugins import FeaturesPlugin, RewardPlugin
 from slice_env.envs.threads import default_threads
 from slice_env.errors import InputError
 from slice_env.plugins.plugin import Plugin
-from slice_env.plugins.references import loaded
+from slice_env.plugins.references import loaded, loaded_subclass
+from slice_env.settings import Settings
 from slice_env.world.plugins import WorldPlugins
 
 if TYPE_CHECKING:
@@ -44,7 +45,8 @@ def make_core(
         if function is None:
             core.reward_is_regret = True
         else:
-            function = loaded(function)
+            if not callable(function := loaded(function, "reward")):
+                raise InputError(f"The reward is {function!r:.60}, but must be a function.")
             core.reward_plugin, core.has_regret = RewardPlugin(Plugin("reward", function)), False
     core.form = game.load_form(task.form)(core)
     warn_of_idle_keys(core)
@@ -56,7 +58,8 @@ def _keywords(task: "Task") -> dict[str, Any]:
     game, keywords = task.game, dict[str, Any]()
     table = (task.scenario.games or {}).get(game.name)
     if game.settings is not None:
-        keywords["settings"] = loaded(game.settings).parse(table or {}, f"games.{game.name}")
+        model = loaded_subclass(game.settings, "settings class", Settings)
+        keywords["settings"] = model.parse(table or {}, f"games.{game.name}")
     elif table:
         raise InputError(f"games.{game.name} would have no effect: the game reads no such table.")
     mobility = {index: Plugin("mobility", move) for index, move in task.mobility_by_slice().items()}

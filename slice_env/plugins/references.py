@@ -13,9 +13,11 @@ from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 from slice_env.errors import InputError
+
+Base = TypeVar("Base")
 
 
 def is_reference(name: object) -> bool:
@@ -51,9 +53,27 @@ def resolve(reference: str, what: str) -> Any:
         ) from None
 
 
-def loaded(part: Any) -> Any:
+def loaded(part: Any, what: str = "part of the game") -> Any:
     """A part of a `Game`, imported if it was given by name."""
-    return pkgutil.resolve_name(part) if isinstance(part, str) else part
+    if not isinstance(part, str):
+        return part
+    if is_reference(part) and not part.startswith("slice_env."):
+        return resolve(part, what)
+    try:  # Unlike `resolve`, this leaves `sys.path` alone, and takes a dotted name too.
+        return pkgutil.resolve_name(part)
+    except Exception as error:
+        raise InputError(
+            f"The {what} {part!r} cannot be loaded: {type(error).__name__}: {error}. It must be "
+            "the module:name or file.py:name of something that can be imported."
+        ) from error
+
+
+def loaded_subclass(part: Any, what: str, base: type[Base]) -> type[Base]:
+    """As `loaded`, for a part that must be a subclass of `base`."""
+    part = loaded(part, what)
+    if not (isinstance(part, type) and issubclass(part, base)):
+        raise InputError(f"The {what} is {part!r:.60}, but must be a subclass of {base.__name__}.")
+    return part
 
 
 def name_of(thing: Any) -> str:
