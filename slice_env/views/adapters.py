@@ -1,10 +1,8 @@
 """Policies made from what people already have: a function, a model or a saved model."""
 
 import inspect
-import warnings
-import zipfile
+import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from slice_env._jit.arrays import Float32Array
 from slice_env.envs.forms import Form
 from slice_env.errors import InputError
 from slice_env.views.parallel import ParallelSlicesEnv
+from slice_env.views.sb3_models import FrameStack, Preprocessor, Stage, stages_of, with_frames
 
 _MASK_ARGUMENTS = ("action_masks", "action_mask")
 _SB3_PACKAGES = ("stable_baselines3", "sb3_contrib")
@@ -91,19 +90,39 @@ class ModelPolicy:
 class Sb3Policy(ModelPolicy):
     """Stable-Baselines3's models are known to predict for a whole batch."""
 
+    def __init__(self, model: Any, env: ParallelSlicesEnv, agent: str, stages: list[Stage]) -> None:
+        super().__init__(model, env, agent)
+        self._stages, self._preprocess = stages, Preprocessor(stages)
+
+    def reset(self) -> None:
+        super().reset()
+        self._preprocess = Preprocessor(self._stages)
+
+    def act(self, observation: Float32Array) -> Any:
+        return super().act(self._preprocess(observation))
+
     def act_batch(self, observations: Float32Array) -> Any:
-        return self._predict(observations, slice(None))
+        return self._predict(self._preprocess(observations), slice(None))
 
 
 class ModelFactory:
-    def __init__(self, model: Any, name: str) -> None:
+    """`stages` is the preprocessing of a saved model. A live one's is read from its environment."""
+
+    def __init__(self, model: Any, name: str, stages: list[Stage] | None = None) -> None:
         self._is_sb3 = getattr(model.predict, "__module__", "").startswith(_SB3_PACKAGES)
         # An algorithm also holds its environment and its logger, which need not pickle.
         self._model = getattr(model, "policy", model) if self._is_sb3 else model
         self._name = name
+        self._stages = stages_of(model, name) if self._is_sb3 and stages is None else stages or []
 
     def __call__(self, env: ParallelSlicesEnv, agent: str) -> ModelPolicy:
-        return (Sb3Policy if self._is_sb3 else ModelPolicy)(self._model, env, agent)
+        if not self._is_sb3:
+            return ModelPolicy(self._model, env, agent)
+        size = env.observation_layout.size
+        frames = _frames(self._model.observation_space, size)
+        return Sb3Policy(
+            self._model, env, agent, with_frames(self._stages, frames, size, self._name)
+        )
 
     def form_in(self, env: ParallelSlicesEnv, default: str) -> str:
         """The form whose spaces are the model's, if it states them."""
@@ -111,11 +130,17 @@ class ModelFactory:
         actions = getattr(self._model, "action_space", None)
         if observed is None or actions is None:
             return default
-        game, forms = env.task.game, dict[str, Form]()
+        game, forms, stacked = env.task.game, dict[str, Form](), list[str]()
+        stacks = [stage.frames for stage in self._stages if isinstance(stage, FrameStack)]
         for name in (default, *game.form_names):
             form = forms[name] = game.load_form(name)(env.core)
-            if (observed.shape, _kind(actions)) == ((form.layout.size,), _kind(form.action_space)):
+            fits = _kind(actions) == _kind(form.action_space)
+            frames = _frames(observed, form.layout.size) if fits else 0
+            if frames == math.prod(stacks):
                 return name
+            stacked += [name] * (frames > 1 and self._is_sb3 and not stacks)
+        if stacked:  # A saved model does not say that it was trained under `VecFrameStack`.
+            return stacked[0]
         offered = "; ".join(f"{n}: {f.layout.size} and {f.action_space}" for n, f in forms.items())
         raise InputError(
             f"The model {self._name} observes shape {observed.shape} and acts in {actions}, "
@@ -124,37 +149,10 @@ class ModelFactory:
         )
 
 
-def load_sb3_policy(path: Path) -> Any:
-    """The policy in a model that any algorithm of Stable-Baselines3 saved. This unpickles it."""
-    if not zipfile.is_zipfile(path):
-        cause = "is no zip archive" if path.is_file() else "does not exist"
-        raise InputError(f"The policy {path} {cause}. Give the file that model.save() wrote.")
-    try:
-        from stable_baselines3.common.save_util import load_from_zip_file
-    except ImportError:
-        raise InputError(
-            f"The policy {path} needs Stable-Baselines3. Add it with: pip install stable-baselines3"
-        ) from None
-    warnings.warn(
-        f"Stable-Baselines3 unpickles {path}, which can run any code. Name only files you trust.",
-        stacklevel=1,
-    )
-    try:
-        saved: Any = load_from_zip_file(path, device="cpu")
-        data, parameters, _ = saved
-        keywords = {"use_sde": True} if data.get("use_sde") else {}
-        spaces = data["observation_space"], data["action_space"]
-        policy = data["policy_class"](*spaces, _no_learning, **keywords | data["policy_kwargs"])
-        policy.load_state_dict(parameters["policy"])
-    except Exception as error:
-        raise InputError(
-            f"{path} cannot be loaded as a model of Stable-Baselines3: {error!r:.200}"
-        ) from error
-    return policy
-
-
-def _no_learning(progress_remaining: float) -> float:
-    return 0.0
+def _frames(observed: Any, size: int) -> int:
+    """How many observations of this size `VecFrameStack` would have stacked into this space."""
+    frames, rest = divmod(observed.shape[0], size) if len(observed.shape or ()) == 1 else (0, 0)
+    return frames if frames and not rest else 0
 
 
 def _kind(space: Any) -> tuple[Any, ...]:

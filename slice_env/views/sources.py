@@ -14,7 +14,7 @@ from slice_env.errors import InputError
 from slice_env.game import Game
 from slice_env.plugins.references import is_reference, resolve
 from slice_env.settings import suggest
-from slice_env.views import adapters
+from slice_env.views import adapters, sb3_models
 from slice_env.views.parallel import ParallelSlicesEnv
 
 _HOW_TO_WRITE_ONE = """
@@ -82,7 +82,8 @@ def find_policy(policy: PolicyLike | Source, game: Game) -> Source:
     if name.lower().endswith(".json"):
         return Source(name, TunedRule.load(Path(name)), FULL)
     if _is_zip(name):
-        return _adapted(adapters.load_sb3_policy(Path(name)), name)
+        model, stages = sb3_models.load_model(Path(name))
+        return Source(name, adapters.ModelFactory(model, name, stages))
     if is_reference(name):
         return _adapted(resolve(name, "policy"), name)
     if os.path.isfile(name):  # noqa: PTH113 - this one never raises
