@@ -3,11 +3,12 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
+from urllib.parse import quote
 
 import gymnasium
 import numpy as np
@@ -171,13 +172,14 @@ def _spec(env: SingleSliceEnv, opponents: PolicyLike) -> EnvSpec | None:
         warnings.warn(
             "A stored file must not run code, so this dataset has no environment spec, and "
             "recover_environment() will fail. Rebuild it with slice_env.gymnasium_env, naming "
-            f"again: {', '.join(f'{role} {own}' for role, own in code.items())}.",
+            f"again: {', '.join(f'{role} {part}' for role, part in code.items())}.",
             stacklevel=3,
         )
         return None
     arguments = {"game": name, "scenario": task.scenario.stored(), "form": task.form}
     return replace(
         gymnasium.spec(str(env.parallel.metadata["name"])),
+        max_episode_steps=task.scenario.steps,
         # The public names, which later releases keep.
         entry_point="slice_env:gymnasium_env",
         vector_entry_point="slice_env:gymnasium_vector_env",
@@ -216,12 +218,17 @@ def _play(env: SingleSliceEnv, behaviour: _Behaviour, seed: int) -> "EpisodeBuff
         rewards=rewards,
         terminations=[False] * len(rewards),
         truncations=truncations,
-        # HDF5 would take a slash in a key for a group.
-        infos={
-            key.replace("/", "."): np.array([step_info[key] for step_info in infos]) for key in info
-        },
+        infos={name: np.array([step[key] for step in infos]) for key, name in _names(info).items()},
         **arrays,
     )
+
+
+def _names(keys: Collection[str]) -> dict[str, str]:
+    """A name for each key in HDF5, which takes a slash for a group and ends a name at a NUL."""
+    dotted = {key: key.replace("/", ".") for key in keys}
+    if len(set(dotted.values())) == len(keys) and "\0" not in "".join(keys):
+        return dotted
+    return {key: quote(key, safe="") for key in keys}
 
 
 def _replays(env: gymnasium.Env[Any, Any], episode: Any) -> bool:

@@ -3,10 +3,13 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import unquote
 
 import minari
 import numpy as np
@@ -91,7 +94,7 @@ def test_a_program_that_never_imports_us_rebuilds_it_elsewhere(command, tmp_path
     script = (
         f"import minari; dataset = {told.removeprefix('Load them with ').removesuffix('.')}\n"
         "env = dataset.recover_environment(); env.reset(seed=0)\n"
-        "print(env.agent, env.step(dataset[0].actions[0])[1] == dataset[0].rewards[0])"
+        "print(env.unwrapped.agent, env.step(dataset[0].actions[0])[1] == dataset[0].rewards[0])"
     )
     environment = os.environ | {"PYTHONPATH": str(Path(slice_env.__file__).parents[1])}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd="/", env=environment)
@@ -220,3 +223,85 @@ def test_without_minari_the_error_says_what_to_install(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "minari", None)
     done = command("record", "--policy", "priority")
     assert done.code == 2 and "pip install 'minari[hdf5]'" in done.err
+
+
+def test_the_spec_has_the_length_of_an_episode():
+    dataset = record("random", short("scpa"), episodes=1)
+    assert dataset.recover_environment().spec.max_episode_steps == len(dataset[0].rewards) == 3
+
+
+def test_slices_whose_names_are_alike_in_hdf5_keep_their_infos():
+    slices = [{"name": "a/b", "users": 1}, {"name": "a.b", "users": 3}]
+    scenario = {"steps": 2, "step_s": 0.01, "network": {"rings": 0}, "slices": slices}
+    dataset = record("equal", "packets", scenario | {"packets": {"agents": "operator"}}, episodes=1)
+    env, episode = dataset.recover_environment(), dataset[0]
+    env.reset(seed=0)
+    info = env.step(episode.actions[0])[4]
+    assert {unquote(key): values[1] for key, values in episode.infos.items()} == info
+
+
+FULL_DISK = """
+import resource, sys
+from slice_env.cli import main
+import slice_env.eval.datasets
+
+for limit in map(int, sys.argv[1:]):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+    try:
+        main("record --policy random --scenario small --episodes 40 --overwrite".split())
+    except SystemExit as stopped:
+        print(stopped.code)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no limit on the size of a file.")
+def test_a_full_disk_is_named_and_the_old_dataset_stays(root):
+    old = record("random", "scpa", "small", episodes=2)
+    before, limits = sorted(root.rglob("*")), ["500", "20000", "150000", "300000", "700000"]
+    ran = subprocess.run([sys.executable, "-c", FULL_DISK, *limits], capture_output=True, text=True)
+    assert (ran.returncode, ran.stdout.split()) == (0, ["2"] * len(limits))
+    assert ran.stderr.count(str(root / "scpa-random-v0" / "data")) == len(limits)
+    assert sorted(root.rglob("*")) == before
+    assert_replays(old)
+
+
+KILLED = """
+import os, signal
+from slice_env.eval.recording import record
+
+def die_half_way(label, done):
+    if done >= 0.5:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+record("random", "scpa", "small", episodes=4, progress=die_half_way)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no SIGKILL.")
+def test_the_next_run_clears_what_a_killed_one_left(root):
+    assert subprocess.run([sys.executable, "-c", KILLED]).returncode == -signal.SIGKILL
+    assert list(root.rglob("*.hdf5"))
+    assert not minari.list_local_datasets()
+    record("priority", "scpa", "small", episodes=1)
+    assert [*root.glob("*"), *root.glob("*/*")] == [
+        kept := root / "scpa-priority-v0",
+        kept / "data",
+    ]
+
+
+def test_a_live_run_is_not_cleared_by_another(root):
+    def record_another(label, done):
+        if done == 0.5:
+            with ThreadPoolExecutor() as thread:
+                thread.submit(record, "priority", short("scpa"), episodes=1).result()
+
+    assert_replays(record("random", short("scpa"), episodes=2, progress=record_another))
+
+
+def test_a_dataset_comes_back_if_its_replacement_was_killed_at_the_last_moment(root):
+    folder = record("random", short("scpa"), episodes=2).storage.data_path.parent
+    (folder / ".slice-env.partial").mkdir()
+    (folder / "data").rename(folder / ".slice-env.partial" / "old")
+    with pytest.raises(InputError, match="holds a dataset"):
+        record("random", short("scpa"), episodes=1)
+    assert len(minari.load_dataset("scpa-random-v0")) == 2
