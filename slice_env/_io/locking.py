@@ -1,7 +1,8 @@
 """Claiming an output before any work, so that two runs never write to the same one.
 
 The lock is the operating system's, on a hidden file. It ends with the process that holds it, so the
-file that a killed run leaves behind blocks nothing.
+file that a killed run leaves behind blocks nothing. Where there is no `flock`, filelock lets the
+file itself be the lock, and can tell that its holder has died only on the same host.
 """
 
 import errno
@@ -128,7 +129,8 @@ def _acquire(lock: FileLock, output: Path) -> None:
         lock.acquire()
     except Timeout:
         raise InUseError(
-            f"{output} is in use by another run. Wait for it to end, or choose another --out."
+            f"{output} is in use by another run. Wait for it to end, or choose another --out. "
+            f"If it was killed, on a file system without flock, remove {lock.lock_file}."
         ) from None
     except (OSError, NotImplementedError) as error:
         if isinstance(error, OSError) and error.errno not in _NO_LOCKS:

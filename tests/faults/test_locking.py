@@ -100,3 +100,33 @@ def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch):
     monkeypatch.setattr(FileLock, "acquire", refuse)
     with pytest.warns(UserWarning, match="has no locks"), claim_folder(tmp_path, overwrite=False):
         pass
+
+
+WITHOUT_FLOCK = """
+import errno, fcntl, os, pathlib, socket, sys
+
+def flock(*_):
+    raise OSError(errno.ENOSYS, "Function not implemented")
+
+fcntl.flock, socket.gethostname = flock, lambda: sys.argv[1]
+from slice_env._io.locking import InUseError, claim_folder
+try:
+    with claim_folder(pathlib.Path("run"), False):
+        print("claimed", flush=True)
+        if sys.argv[1] == "killed":
+            os._exit(0)
+except InUseError as error:
+    print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no flock to take away.")
+def test_without_flock_the_error_names_the_lock_that_a_killed_run_left(tmp_path):
+    def claim_on(host):
+        command = [sys.executable, "-c", WITHOUT_FLOCK, host]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
+
+    assert claim_on("killed") == "claimed"
+    if (answer := claim_on("another")) != "claimed":  # An older filelock has no soft fallback.
+        Path(answer.rpartition("remove ")[2].removesuffix(".")).unlink()
+        assert claim_on("another") == "claimed"
