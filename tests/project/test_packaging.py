@@ -50,3 +50,38 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
 @pytest.mark.parametrize("name", slice_env.__all__)
 def test_every_public_name_is_there_and_documented(name):
     assert getattr(slice_env, name).__doc__
+
+
+WITHOUT_LINKS = """
+import sys
+from importlib.util import spec_from_file_location
+
+class Finder:
+    '''As the finder of an editable install does, it maps five packages to their folders.'''
+
+    def find_spec(name, *_):
+        if name in ("slice_env", *(f"slice_env.{folder}" for folder in sys.argv[2:])):
+            folder = f"{sys.argv[1]}/{name.rpartition('.')[2]}"
+            return spec_from_file_location(name, f"{folder}/__init__.py")
+
+sys.meta_path.insert(0, Finder)
+from slice_env.registry import GAMES
+from slice_env.suite import SUITE
+
+for game in (GAMES | SUITE).values():
+    print(*filter(None, [game.pretrained, game.tuned_rule]), sep="\\n")
+"""
+
+
+def test_a_checkout_without_links_finds_the_pretrained_policies_and_the_tuned_rules(tmp_path):
+    source = tmp_path / "source"
+    for folder in ("slice_env", *BESIDE):
+        shutil.copytree(ROOT / folder, source / folder, symlinks=True, ignore=CACHES)
+    for folder in BESIDE:
+        (source / "slice_env" / folder).unlink()
+        (source / "slice_env" / folder).write_text(f"../{folder}")
+    command = [sys.executable, "-c", WITHOUT_LINKS, source, *BESIDE]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    paths = [Path(line) for line in printed.splitlines() if line]
+    assert len(paths) >= 2 * len(slice_env.TASKS)
+    assert [path for path in paths if not (path.exists() and source in path.parents)] == []
