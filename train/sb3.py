@@ -36,7 +36,7 @@ class SelfPlayVecEnv(VecEnv):
         *,
         myopic: bool = False,
         threads: int | None = None,
-        regret: bool = False,
+        regret: bool | None = None,
         render_mode: str | None = None,
         **choices: Unpack[Choices],
     ) -> None:

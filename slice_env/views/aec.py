@@ -26,7 +26,7 @@ def aec_env(
     game: GameLike = DEFAULT_GAME,
     scenario: ScenarioLike | None = None,
     *,
-    regret: bool = False,
+    regret: bool | None = None,
     render_mode: str | None = None,
     max_cycles: int | None = None,
     **choices: Unpack[Choices],

@@ -30,7 +30,7 @@ def parallel_env(
     game: GameLike = DEFAULT_GAME,
     scenario: ScenarioLike | None = None,
     *,
-    regret: bool = False,
+    regret: bool | None = None,
     render_mode: str | None = None,
     max_cycles: int | None = None,
     **choices: Unpack[Choices],
@@ -39,11 +39,12 @@ def parallel_env(
 
     `game` is a name, a `Game`, a `Task`, `"module:name"` or `"file.py:name"`. `scenario` is a name,
     a TOML file, a dict or a `Scenario`, and by default the game's own. `choices` are the keywords
-    of `Task`. With `regret`, or a `render_mode`, each info holds the slice's regret. `max_cycles`
-    replaces the scenario's `steps`.
+    of `Task`. With `regret`, each info holds the slice's regret. By default a `render_mode` turns
+    it on. `max_cycles` replaces the scenario's `steps`.
     """
-    renderer, task = Renderer(render_mode), with_steps(Task(game, scenario, **choices), max_cycles)
-    env = ParallelSlicesEnv(make_core(task, regret=regret or render_mode is not None), renderer)
+    renderer = Renderer(render_mode, regret)
+    task = with_steps(Task(game, scenario, **choices), max_cycles)
+    env = ParallelSlicesEnv(make_core(task, regret=renderer.tracks_regret), renderer)
     env.max_cycles = max_cycles
     return env
 
@@ -137,8 +138,7 @@ class ParallelSlicesEnv(View, ParallelEnv):
                 info["regret"] = float(core.regret[0, index])
             for key, values in extras.items():
                 info[key] = values[0, index]
-        if self.render_mode == "human":
-            self.render()
+        self._renderer.after_step(core)
         return observations, infos
 
     def _full(self, actions: Mapping[str, Any]) -> np.ndarray:

@@ -45,7 +45,7 @@ class SingleSliceEnv(gymnasium.Env[Any, Any]):
         *,
         agent: str | int = 0,
         opponents: PolicyLike | dict[str, PolicyLike] | None = None,
-        regret: bool = False,
+        regret: bool | None = None,
         render_mode: str | None = None,
         max_cycles: int | None = None,
         **choices: Unpack[Choices],

@@ -43,7 +43,8 @@ def gymnasium_vector_env(
         return SyncVectorEnv([make_single] * num_envs, autoreset_mode=mode)
     regret = single.parallel.core.tracks_regret
     rivals = single.rivals.on(make_core(single.task, num_envs, threads=threads, regret=regret))
-    envs = SingleSliceVectorEnv(rivals, single.agent, mode, Renderer(single.render_mode))
+    renderer = Renderer(single.render_mode, keywords.get("regret"))
+    envs = SingleSliceVectorEnv(rivals, single.agent, mode, renderer)
     envs.max_cycles = single.parallel.max_cycles
     return envs
 

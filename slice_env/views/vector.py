@@ -34,7 +34,7 @@ def vector_env(
     *,
     threads: int | None = None,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-    regret: bool = False,
+    regret: bool | None = None,
     render_mode: str | None = None,
     **choices: Unpack[Choices],
 ) -> "VectorSlicesEnv":
@@ -43,9 +43,9 @@ def vector_env(
     Results do not depend on `threads`, which by default suits the work and the cores. The rest is
     as for `parallel_env`.
     """
-    renderer, mode = Renderer(render_mode), find_autoreset_mode(autoreset_mode)
-    tracked = regret or render_mode is not None
-    core = make_core(Task(game, scenario, **choices), num_envs, threads=threads, regret=tracked)
+    renderer, mode = Renderer(render_mode, regret), find_autoreset_mode(autoreset_mode)
+    task = Task(game, scenario, **choices)
+    core = make_core(task, num_envs, threads=threads, regret=renderer.tracks_regret)
     return VectorSlicesEnv(core, mode, renderer)
 
 
@@ -66,7 +66,7 @@ class BatchedView(View, VectorEnv[Float32Array, Any, Any]):
         super().__init__(core, renderer)
         self.num_envs, self.possible_agents = core.envs, list(core.agents)
         self.metadata = new_metadata() | {"autoreset_mode": autoreset_mode}
-        self._mode = autoreset_mode
+        self.autoreset_mode = autoreset_mode
 
     # The batched spaces hold several copies of a whole batch, so they are built only if asked for.
     @cached_property
@@ -101,14 +101,14 @@ class BatchedView(View, VectorEnv[Float32Array, Any, Any]):
     def step(
         self, actions: Any
     ) -> tuple[Float32Array, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
-        if self.core.finished and self._mode is AutoresetMode.NEXT_STEP:
+        if self.core.finished and self.autoreset_mode is AutoresetMode.NEXT_STEP:
             observation = self._reset()
         else:
             self.core.require_running()
             observation = self._seen(self._play(actions))
         reward, info = self.core.reward[:, self._seats].copy(), self._info()
         truncated = np.full(reward.shape, self.core.finished)
-        if self.core.finished and self._mode is AutoresetMode.SAME_STEP:
+        if self.core.finished and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = {"final_obs": self._final_observation(observation), "final_info": info}
             observation = self._reset()
             info = self._info() | self._with_masks(final)
@@ -149,8 +149,7 @@ class BatchedView(View, VectorEnv[Float32Array, Any, Any]):
         return self.encode(np.ascontiguousarray(observation[:, self._seats]))
 
     def _shown(self, observation: Float32Array) -> Float32Array:
-        if self.render_mode == "human":
-            self.render()
+        self._renderer.after_step(self.core)
         return observation
 
     def _info(self) -> dict[str, Any]:
