@@ -10,18 +10,16 @@ from typing import Any, Unpack
 import numpy as np
 from pydantic import Field
 
-from slice_env._io.locking import claim_folder
-from slice_env._io.progress import Progress, silent
-from slice_env._io.stopping import keeping
+from slice_env._io.progress import Progress
 from slice_env._io.storage import provenance, write_stored
-from slice_env._io.writing import discard, write_atomically
+from slice_env._io.writing import write_atomically
 from slice_env._jit.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
 from slice_env.errors import InputError
+from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
 from slice_env.eval.match import Match
 from slice_env.eval.runs import runs_of
-from slice_env.eval.schedule import Job, Schedule
 from slice_env.eval.statistics import Interval, interquartile_interval
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
@@ -29,7 +27,6 @@ from slice_env.settings import Settings
 from slice_env.task import Choices, GameLike, Task
 from slice_env.views.parallel import ParallelSlicesEnv, parallel_env
 from slice_env.views.sources import PolicyLike, Source, find_policy
-from slice_env.workers import Workers
 
 __all__ = ["Comparison", "Method", "compare"]
 
@@ -86,29 +83,18 @@ def compare(
     seeds = episode_seeds(seed, episodes)
     if not isinstance(methods, Mapping) or not methods:
         raise InputError("Give the methods to compare as a dict, from names to policies.")
-    folder = None if out is None else Path(out)
-    with claim_folder(folder, overwrite):
-        task = Task(game, scenario, **choices)
-        check_recording(task.scenario, len(seeds))
-        tournament = _Tournament(task, methods, seeds)
-        with keeping(tournament.comparison, partial(_save, folder) if folder else None):
-            tournament.play(workers, ray_address, progress or silent)
-            comparison = tournament.comparison()
-        assert comparison is not None
-        if folder is not None:
-            with keeping(lambda: comparison):
-                _save(folder, comparison)
-                from slice_env.eval.report.cross_play import cross_play_png
 
-                table = {name: method.against for name, method in comparison.methods.items()}
-                write_atomically(folder / CROSS_PLAY_FILE, cross_play_png(table))
-    return comparison
+    def prepare() -> _Tournament:
+        return _Tournament(Task(game, scenario, **choices), methods, seeds)
+
+    return run_experiment(prepare, out, overwrite, workers, ray_address, progress)
 
 
-class _Tournament:
-    """One call of `compare`, which can say at any moment what it has found."""
+class _Tournament(Experiment[Comparison]):
+    activity, report_file = "Comparing", CROSS_PLAY_FILE
 
     def __init__(self, task: Task, methods: Mapping[str, Any], seeds: range) -> None:
+        check_recording(task.scenario, len(seeds))
         env, quick = (parallel_env(task, regret=regret) for regret in (True, False))
         runs = {
             name: [find_policy(run, task.game) for run in runs_of(name, method, task.game)]
@@ -116,37 +102,42 @@ class _Tournament:
         }
         self._env, self._seed, agents = env, seeds.start, len(env.possible_agents)
         self._self_play = {
-            name: [Match(env, [run] * agents) for run in own] for name, own in runs.items()
+            name: [Match(env, [run] * agents) for run in runs[name]] for name in runs
         }
         self._cross_play = {
             (a, b): _pairings(quick, runs[a], runs[b]) for a, b in product(runs, repeat=2)
         }
         pairings = chain(*self._cross_play.values())
         self._matches = [*chain(*self._self_play.values()), *chain(*pairings)]
-        self._schedule = Schedule[FloatArray](seeds, [own.batch_size for own in self._matches])
+        players = [Player(partial(_scores, match), match.batch_size) for match in self._matches]
+        self._trial = Trial[FloatArray](seeds, players)
+        self.trials = [self._trial]
 
-    def play(self, count: int | None, ray_address: str | None, progress: Progress) -> None:
-        with Workers(count, ray_address) as workers:
-            for done in self._schedule.play(partial(_scores, self._matches), workers):
-                progress("Comparing", done)
-
-    def comparison(self) -> Comparison | None:
-        """None until a match has finished an episode."""
-        env, played = self._env, self._schedule.finished()
+    def results(self) -> Comparison | None:
+        env, played = self._env, self._trial.finished()
         if not played:
             return None
-        scores = {self._matches[index]: np.stack(own, axis=1) for index, own in played.items()}
+        scores = {self._matches[index]: np.stack(played[index], axis=1) for index in played}
         return Comparison(
             game=env.task.game.name,
             task=env.task.describe(),
             scenario=env.scenario.stored(),
             episodes=len(played[0]),
-            partial=not self._schedule.is_complete,
+            partial=not self._trial.is_complete,
             seed=self._seed,
             regret_is_exact=env.core.regret_is_exact,
             methods={name: self._method(name, scores) for name in self._self_play},
             **provenance(),
         )
+
+    def save(self, results: Comparison, folder: Path) -> None:
+        write_stored(folder / COMPARISON_FILE, results.model_dump(mode="json"))
+
+    def write_report(self, results: Comparison, path: Path) -> None:
+        from slice_env.eval.report.cross_play import cross_play_png
+
+        table = {name: method.against for name, method in results.methods.items()}
+        write_atomically(path, cross_play_png(table))
 
     def _method(self, name: str, scores: dict[Match, FloatArray]) -> Method:
         """A figure is None if one of its matches has not been played."""
@@ -178,12 +169,12 @@ def _pairings(env: ParallelSlicesEnv, own: list[Source], rivals: list[Source]) -
     return pairings
 
 
-def _scores(matches: list[Match], job: Job) -> list[FloatArray]:
+def _scores(match: Match, seeds: range) -> list[FloatArray]:
     """For each episode, an array of shape (METRICS, slices)."""
-    match, slices = matches[job[0]], len(matches[0].env.core.share)
+    slices = len(match.env.core.share)
     return [
-        np.array([own.reward.sum(0), own.regret.mean(0), own.regret[-1]])[:, :slices]
-        for own in match.play_batch(job[1])
+        np.array([episode.reward.sum(0), episode.regret.mean(0), episode.regret[-1]])[:, :slices]
+        for episode in match.play_batch(seeds)
     ]
 
 
@@ -192,8 +183,3 @@ def _seated_return(pairings: list[list[Match]], scores: dict[Match, FloatArray])
         return None
     seated = [[scores[match][0, :, seat] for seat, match in enumerate(pair)] for pair in pairings]
     return interquartile_interval(np.mean(seated, axis=1))
-
-
-def _save(folder: Path, comparison: Comparison) -> None:
-    write_stored(folder / COMPARISON_FILE, comparison.model_dump(mode="json"))
-    discard(folder / CROSS_PLAY_FILE)  # That of an earlier run would contradict it.

@@ -23,16 +23,20 @@ def delay_distributions(
     """By slice, leaving out those that had no packets with a deadline."""
     if not episodes:
         return {}
-    counts, first, found = np.sum([own.counts for own in episodes], axis=0), episodes[0], {}
-    for name, edges, own, reliability in zip(
+    counts, first, distributions = (
+        np.sum([episode.counts for episode in episodes], axis=0),
+        episodes[0],
+        {},
+    )
+    for name, edges, by_bin, reliability in zip(
         names, first.edges_ms, counts, first.reliability, strict=True
     ):
-        if own.any():
+        if by_bin.any():
             bins = edges.argmax() + 1  # Those after the deadline repeat it, and are empty.
-            later = own[::-1].cumsum()[::-1][1 : bins + 1]
-            found[name] = DelayDistribution(
+            later = by_bin[::-1].cumsum()[::-1][1 : bins + 1]
+            distributions[name] = DelayDistribution(
                 delay_ms=edges[:bins].tolist(),
-                undelivered=(later / own.sum()).tolist(),
+                undelivered=(later / by_bin.sum()).tolist(),
                 reliability=reliability,
             )
-    return found
+    return distributions

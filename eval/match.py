@@ -50,9 +50,11 @@ class Match:
         seat: int | None = None,
     ) -> None:
         self.env, agents = copy.deepcopy(env), env.possible_agents
-        found = {id(policy): policy for policy in lineup}  # A run folder is read only once.
-        found = {key: find_policy(policy, env.task.game) for key, policy in found.items()}
-        self._sources = {agent: found[id(own)] for agent, own in zip(agents, lineup, strict=True)}
+        sources = {id(policy): policy for policy in lineup}  # A run folder is read only once.
+        sources = {key: find_policy(policy, env.task.game) for key, policy in sources.items()}
+        self._sources = {
+            agent: sources[id(policy)] for agent, policy in zip(agents, lineup, strict=True)
+        }
         self._forms = dict.fromkeys(agents if seat is None else [agents[seat]], env.task.form)
         is_slow = any(getattr(policy, "is_slow", False) for policy in self.policies)
         numbers = len(agents) * env.core.observation_layout.size * env.scenario.steps
@@ -98,7 +100,11 @@ class Match:
         return Lineup(ParallelSlicesEnv(core), self._sources, self._forms).play(seeds)
 
     def play_all(self, seeds: range) -> list[Episode]:
-        return [own for batch in batches(seeds, self.batch_size) for own in self.play_batch(batch)]
+        return [
+            episode
+            for batch in batches(seeds, self.batch_size)
+            for episode in self.play_batch(batch)
+        ]
 
 
 def batches(seeds: range, size: int) -> list[range]:

@@ -29,7 +29,7 @@ class PolicyResult(Settings):
 
     @model_serializer(mode="wrap")
     def _delays_only_where_there_are_some(self, dump: SerializerFunctionWrapHandler) -> Any:
-        return {key: own for key, own in dump(self).items() if key != "delays" or own}
+        return {key: value for key, value in dump(self).items() if key != "delays" or value}
 
 
 class Results(Settings):

@@ -24,8 +24,11 @@ def runs_of(name: str, method: Any, game: Game) -> list[PolicyLike]:
     if (folder / CHECKPOINT_FILE).exists():
         return [method]
     # A seed that has no checkpoint yet is listed too, so that it is refused and not passed over.
-    found = {*folder.glob("seed-*"), *(path.parent for path in folder.glob(f"*/{CHECKPOINT_FILE}"))}
-    runs = sorted(filter(Path.is_dir, found), key=lambda run: (len(run.name), run.name))
+    folders = {
+        *folder.glob("seed-*"),
+        *(path.parent for path in folder.glob(f"*/{CHECKPOINT_FILE}")),
+    }
+    runs = sorted(filter(Path.is_dir, folders), key=lambda run: (len(run.name), run.name))
     return [*runs] or [method]
 
 

@@ -10,30 +10,25 @@ from typing import Unpack
 
 import numpy as np
 
-from slice_env._io.locking import claim_folder
-from slice_env._io.progress import Progress, silent
-from slice_env._io.stopping import keeping
+from slice_env._io.progress import Progress
 from slice_env._io.storage import provenance
-from slice_env._io.writing import discard
 from slice_env._jit.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
 from slice_env.eval.delays import delay_distributions
+from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
 from slice_env.eval.match import Episode, Match, matches_for
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
 from slice_env.eval.runs import named_policies
-from slice_env.eval.schedule import Job, Schedule
 from slice_env.eval.statistics import Interval, bootstrap
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.task import Choices, GameLike, Task
 from slice_env.views.parallel import parallel_env
 from slice_env.views.sources import PolicyLike, policy_name
-from slice_env.workers import Workers
 from slice_env.world.traffic import OverflowWarning
 
-REPORT_FILE = "report.html"
-_MAX_BLOCKS, _MAX_RATES_IN_HASTE = 200, 1_000_000
+_MAX_BLOCKS, _MAX_APPROXIMATE_RATES = 200, 1_000_000
 
 
 def evaluate(
@@ -71,27 +66,17 @@ def evaluate(
     After Ctrl-C or an `OSError`, the exception's `finished` holds the results so far, or None. They
     are also saved to `out` if that is possible.
     """
-    seeds, folder = episode_seeds(seed, episodes), None if out is None else Path(out)
-    with claim_folder(folder, overwrite):
+    seeds = episode_seeds(seed, episodes)
+
+    def prepare() -> _Scoring:
         task = Task(game, scenario, **choices)
-        check_recording(task.scenario, len(seeds))
-        scoring = _Scoring(task, policies, opponents, seeds, exploit_steps, exploit_minutes)
-        with keeping(scoring.results, partial(_save, folder) if folder else None):
-            scoring.play(workers, ray_address, progress or silent)
-            results = scoring.results()
-        assert results is not None
-        if folder is not None:
-            with keeping(lambda: results):
-                _save(folder, results)
-                from slice_env.eval.report import write_report
+        return _Scoring(task, policies, opponents, seeds, exploit_steps, exploit_minutes)
 
-                shown = {name: lineup[0] for name, lineup in scoring.matches.items()}
-                write_report(results, shown, folder / REPORT_FILE)
-    return results
+    return run_experiment(prepare, out, overwrite, workers, ray_address, progress)
 
 
-class _Scoring:
-    """One call of `evaluate`, which can say at any moment what it has found."""
+class _Scoring(Experiment[Results]):
+    warms_cache = True
 
     def __init__(
         self,
@@ -102,6 +87,7 @@ class _Scoring:
         exploit_steps: int | None,
         exploit_minutes: float | None,
     ) -> None:
+        check_recording(task.scenario, len(seeds))
         env, baselines = parallel_env(task, regret=True), task.game.load_baselines()
         named = named_policies(list(baselines) if policies is None else policies)
         self.matches = {name: matches_for(env, policy, opponents) for name, policy in named.items()}
@@ -113,38 +99,33 @@ class _Scoring:
 
             self._exploiter = Exploiter(env, named, opponents, exploit_steps, exploit_minutes)
 
-        self._lineups, self._static = list(self.matches.values()), None
+        players = [_player(matches) for matches in self.matches.values()]
+        self._static = None
+        """The index of the player that `gain_over_static` compares with."""
         if env.core.reward_is_log_rate and "static" in baselines:
             self_play = list(named.values()) if opponents is None else []
             self._static = self_play.index("static") if "static" in self_play else len(named)
             if self._static == len(named):
-                self._lineups.append([Match(env, ["static"] * len(env.possible_agents))])
-        sizes = [min(match.batch_size for match in lineup) for lineup in self._lineups]
-        self._schedule = Schedule[Episode](seeds, sizes)
+                players.append(_player(matches_for(env, "static", None), is_listed=False))
+        self._trial = Trial[Episode](seeds, players)
+        self.trials = [self._trial]
 
-    def play(self, count: int | None, ray_address: str | None, progress: Progress) -> None:
-        play_batch = partial(_play_batch, self._lineups, len(self.matches))
-        # Local workers find the kernels in the cache, if this process has played each policy first.
-        first_here = ray_address is None and count is not None
-        with Workers(count, ray_address) as workers:
-            for done in self._schedule.play(play_batch, workers, first_here):
-                progress("Scoring", done)
+    def after_playing(self, progress: Progress) -> None:
         if self._exploiter is not None:
-            for name, own in zip(self.matches, self._schedule.finished().values(), strict=False):
-                returns = np.array([episode.reward.sum(axis=0) for episode in own])
+            for name, episodes in zip(self.matches, self._trial.scores, strict=False):
+                returns = np.array([episode.reward.sum(axis=0) for episode in episodes])
                 gain = self._exploiter.gain(name, self._seeds, returns, progress)
                 self._exploitability[name] = gain
 
     def results(self) -> Results | None:
-        """None until a policy has finished an episode."""
-        env, played, static = self._env, self._schedule.finished(), None
+        env, played, static = self._env, self._trial.finished(), None
         if self._static is not None and self._static in played:
             static = np.array([episode.reward for episode in played[self._static]]).mean(axis=1)
-        is_complete = self._schedule.is_complete
+        is_complete = self._trial.is_complete
         if self._exploiter is not None:
             is_complete &= len(self._exploitability) == len(self.matches)
         scored = {
-            name: _summarise(lineup[0], played[index], static, in_haste=not is_complete)
+            name: _summarise(lineup[0], played[index], static, approximate=not is_complete)
             for index, (name, lineup) in enumerate(self.matches.items())
             if index in played
         }
@@ -167,23 +148,29 @@ class _Scoring:
             **provenance(),
         )
 
+    def save(self, results: Results, folder: Path) -> None:
+        results.save(folder / RESULTS_FILE)
 
-def _save(folder: Path, results: Results) -> None:
-    results.save(folder / RESULTS_FILE)
-    discard(folder / REPORT_FILE)  # That of an earlier run would contradict them.
+    def write_report(self, results: Results, path: Path) -> None:
+        from slice_env.eval.report import write_report
+
+        write_report(results, {name: matches[0] for name, matches in self.matches.items()}, path)
 
 
-def _play_batch(lineups: list[list[Match]], listed: int, job: Job) -> list[Episode]:
-    """A lineup after the `listed` ones is the reference of `gain_over_static`."""
-    lineup, seeds = lineups[job[0]], job[1]
+def _player(matches: list[Match], is_listed: bool = True) -> Player:
+    batch_size = min(match.batch_size for match in matches)
+    return Player(partial(_play_batch, matches, is_listed), batch_size)
+
+
+def _play_batch(matches: list[Match], is_listed: bool, seeds: range) -> list[Episode]:
     with ExitStack() as stack:
-        if job[0] >= listed:  # Its full slots would be taken for those of a policy in the table.
+        if not is_listed:  # Its full slots would be taken for those of a policy in the table.
             stack.enter_context(warnings.catch_warnings(action="ignore", category=OverflowWarning))
-        by_seed = zip(*(match.play_batch(seeds) for match in lineup), strict=True)
-    return [_own_seats(list(played), len(lineup[0].env.core.share)) for played in by_seed]
+        by_seed = zip(*(match.play_batch(seeds) for match in matches), strict=True)
+    return [_scored_seats(list(played), len(matches[0].env.core.share)) for played in by_seed]
 
 
-def _own_seats(played: list[Episode], slices: int) -> Episode:
+def _scored_seats(played: list[Episode], slices: int) -> Episode:
     """One episode made of each slice's part in the match in which the policy played it."""
     source = played * slices if len(played) == 1 else played
 
@@ -208,11 +195,11 @@ def _own_seats(played: list[Episode], slices: int) -> Episode:
 
 
 def _summarise(
-    match: Match, played: list[Episode], static: FloatArray | None, in_haste: bool
+    match: Match, played: list[Episode], static: FloatArray | None, approximate: bool
 ) -> PolicyResult:
-    """`in_haste` bounds the time that this takes, and changes no mean."""
+    """`approximate` bounds the time that this takes, and changes no mean."""
     core, policy = match.env.core, match.policies[0]
-    interval = _block_bootstrap if in_haste else bootstrap
+    interval = _block_bootstrap if approximate else bootstrap
     reward = np.array([episode.reward for episode in played])
     regret = np.array([episode.regret for episode in played]).mean(axis=2)
     metrics = {
@@ -225,7 +212,7 @@ def _summarise(
         metrics["gain_over_static"] = _gain(interval((reward.mean(axis=1) - static) @ core.share))
     for name in played[0].episode_metrics:
         metrics[name] = interval(*np.array([e.episode_metrics[name] for e in played]).sum(axis=2).T)
-    stride = 1 + in_haste * len(played) * played[0].rate.size // _MAX_RATES_IN_HASTE
+    stride = 1 + approximate * len(played) * played[0].rate.size // _MAX_APPROXIMATE_RATES
     rates = np.hstack([episode.rate for episode in played[::stride]])
     return PolicyResult(
         metrics=metrics,

@@ -91,8 +91,8 @@ class _SearchSpace:
         values = np.clip(self._start + self.step * point, self._low, self._high)
         values[self._is_scale] = np.exp(values[self._is_scale])
         return {
-            name: min(max(float(f"{value:.3g}"), own.low), own.high)
-            for (name, own), value in zip(self._tunable.items(), values, strict=True)
+            name: min(max(float(f"{value:.3g}"), constant.low), constant.high)
+            for (name, constant), value in zip(self._tunable.items(), values, strict=True)
         }
 
     def excess(self, point: FloatArray) -> float:

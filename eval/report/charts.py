@@ -124,13 +124,13 @@ def delay_charts(results: Results) -> dict[str, Chart]:
     """For each slice, the complementary distribution of its delays, with its deadline and SLA."""
     charts: dict[str, Chart] = {}
     for slice_ in results.slices:
-        found = {name: own.delays.get(slice_) for name, own in results.policies.items()}
-        delays = {name: own for name, own in found.items() if own}
+        by_policy = {name: policy.delays.get(slice_) for name, policy in results.policies.items()}
+        delays = {name: cdf for name, cdf in by_policy.items() if cdf}
         if not delays or len(charts) == MAX_SLICES:
             continue
         curves = {
-            name: (np.array([0, *own.delay_ms]), 100 * np.array([1, *own.undelivered]))
-            for name, own in delays.items()
+            name: (np.array([0, *cdf.delay_ms]), 100 * np.array([1, *cdf.undelivered]))
+            for name, cdf in delays.items()
         }
         first = next(iter(delays.values()))
         deadline_ms, allowed = first.delay_ms[-1], 100 * (1 - first.reliability)

@@ -85,7 +85,7 @@ class _Packer:
             shown.append(sampled(scene, self._ground) if self._ground else scene)
             maps.append(self._users(scene, shown[-1], self._ground) if self._ground else {})
         scales = Scales.of(shown)
-        frames = [_scaled(scene, scales) | own for scene, own in zip(shown, maps, strict=True)]
+        frames = [_scaled(scene, scales) | map_ for scene, map_ in zip(shown, maps, strict=True)]
         return {"load": scales.load, "panels": list(scales.panels.values()), "frames": frames}
 
     def _users(self, scene: Scene, shown: Scene, ground: Ground) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def _score_figure(results: SuiteResults) -> Figure:
         for index, name in enumerate(policies):
             if (score := task.policies[name].score) is None:
                 continue
-            mean, low, high = np.clip([own for _, own in score], LOWEST_SHOWN, HIGHEST_SHOWN)
+            mean, low, high = np.clip([value for _, value in score], LOWEST_SHOWN, HIGHEST_SHOWN)
             height = row + 0.8 * ((index + 0.5) / len(policies) - 0.5)
             colour, lowest = style.colour_of(index), min(lowest, low)
             fill = colour if mean == score.mean else "white"

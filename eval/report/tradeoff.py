@@ -28,7 +28,7 @@ class Tradeoff(NamedTuple):
         for name, metric in game.metrics.items():
             if other := metric.traded_against:
                 x, y = (other, name) if metric.limit is None else (name, other)
-                x_label, y_label = (metric_heading(own, True, game) for own in (x, y))
+                x_label, y_label = (metric_heading(name, True, game) for name in (x, y))
                 return cls(x, y, metric.limit, x_label, y_label)
         return None
 
@@ -52,7 +52,9 @@ def tradeoff_figure(results: Results, tradeoff: Tradeoff) -> Figure | None:
     if not points:
         return None
     figure = Figure(figsize=(4.4, 3.1))
-    xlabel, ylabel = (f"{_capitalised(own)} (%)" for own in (tradeoff.x_label, tradeoff.y_label))
+    xlabel, ylabel = (
+        f"{_capitalised(label)} (%)" for label in (tradeoff.x_label, tradeoff.y_label)
+    )
     axes = figure.add_axes((0.17, 0.15, 0.79, 0.82), xlabel=xlabel, ylabel=ylabel)
     axes.grid()
     for index, x, y in points:

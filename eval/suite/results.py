@@ -65,8 +65,8 @@ class SuiteResults(Settings):
                 "rule": task.rule,
                 "bound": task.bound,
                 "policies": {
-                    policy: _numbers(own.metric) | {"score": _numbers(own.score)}
-                    for policy, own in task.policies.items()
+                    policy: _numbers(method.metric) | {"score": _numbers(method.score)}
+                    for policy, method in task.policies.items()
                 },
             }
             for name, task in self.tasks.items()

@@ -2,25 +2,23 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from slice_env._io.locking import claim_folder
-from slice_env._io.progress import Progress, silent
-from slice_env._io.stopping import keeping
+from slice_env._io.progress import Progress
 from slice_env._io.storage import provenance
-from slice_env._io.writing import discard, write_atomically
+from slice_env._io.writing import write_atomically
 from slice_env._jit.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
 from slice_env.errors import InputError
-from slice_env.eval.match import Match, batches
+from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
+from slice_env.eval.match import Match
 from slice_env.eval.runs import named_policies, runs_of
-from slice_env.eval.scoring import REPORT_FILE
 from slice_env.eval.statistics import ratio_interval
 from slice_env.eval.suite.marl_eval import MARL_EVAL_FILE, marl_eval_data
 from slice_env.eval.suite.results import SUITE_FILE, MethodResult, Run, SuiteResults, TaskResult
@@ -31,7 +29,6 @@ from slice_env.suite import TEST_SEED
 from slice_env.task import TASKS, Task
 from slice_env.views.parallel import ParallelSlicesEnv, parallel_env
 from slice_env.views.sources import PolicyLike
-from slice_env.workers import Workers
 
 _BOUND_BATCH = 4
 Method = PolicyLike | Sequence[PolicyLike]
@@ -58,23 +55,15 @@ def score_suite(
     `seed` and `episodes` replace the test seeds and their number. `out` is a folder for
     `suite.json`, `marl_eval.json` and `report.html`. The other options are those of `evaluate`.
     """
-    folder, methods = None if out is None else Path(out), named_policies(policies)
+    methods = named_policies(policies)
     if not methods:
         raise InputError("Give at least one policy to score.")
-    with claim_folder(folder, overwrite):
-        trials = [_Trial(name, methods, seed, episodes, form) for name in _chosen(tasks)]
-        found = partial(_results, trials, seed in (None, TEST_SEED) and episodes is None)
-        with keeping(found, partial(_save, folder) if folder else None):
-            _play(trials, workers, ray_address, progress or silent)
-            results = found()
-        assert results is not None
-        if folder is not None:
-            with keeping(lambda: results):
-                _save(folder, results)
-                from slice_env.eval.report.suite import suite_page
 
-                write_atomically(folder / REPORT_FILE, suite_page(results))
-    return results
+    def prepare() -> _Suite:
+        trials = [_TaskTrial(name, methods, seed, episodes, form) for name in _chosen(tasks)]
+        return _Suite(trials, on_test_seeds=seed in (None, TEST_SEED) and episodes is None)
+
+    return run_experiment(prepare, out, overwrite, workers, ray_address, progress)
 
 
 def metric_from(task: Task, returns: FloatArray) -> FloatArray:
@@ -102,15 +91,11 @@ def _chosen(tasks: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-class _Player(NamedTuple):
-    """`returns` maps seeds to each episode's return, averaged over the agents."""
+class _TaskTrial(Trial[float]):
+    """Its players are the rule, the bound, and then every run of every method.
 
-    returns: Callable[[range], FloatArray]
-    batch_size: int
-
-
-class _Trial:
-    """One task. Its players are the rule, the bound, and then every run of every method."""
+    A score is an episode's return, averaged over the agents.
+    """
 
     def __init__(
         self,
@@ -123,14 +108,14 @@ class _Trial:
         self.name, self._task = name, Task(TASKS[name].for_test(), form=form)
         benchmark, env = _benchmark(self._task), parallel_env(self._task)
         count = benchmark.episodes if episodes is None else episodes
-        self.seeds = episode_seeds(TEST_SEED if seed is None else seed, count)
-        check_recording(self._task.scenario, len(self.seeds))
-        self._matches = {own: self._runs(env, own, method) for own, method in methods.items()}
+        seeds = episode_seeds(TEST_SEED if seed is None else seed, count)
+        check_recording(self._task.scenario, len(seeds))
+        self._matches = {label: self._runs(env, label, methods[label]) for label in methods}
         rule = Match(env, ["rule"] * len(env.possible_agents))
         runs = [match for matches in self._matches.values() for match in matches]
-        self.players = [_Player(partial(_mean_returns, m), m.batch_size) for m in (rule, *runs)]
-        self.players.insert(1, _Player(partial(loaded(benchmark.bound), self._task), _BOUND_BATCH))
-        self.returns = [list[float]() for _ in self.players]
+        players = [Player(partial(_mean_returns, m), m.batch_size) for m in (rule, *runs)]
+        players.insert(1, Player(partial(loaded(benchmark.bound), self._task), _BOUND_BATCH))
+        super().__init__(seeds, players)
 
     def _runs(self, env: ParallelSlicesEnv, name: str, method: Any) -> list[Match]:
         try:
@@ -144,12 +129,8 @@ class _Trial:
             return os.fspath(policy).replace("{task}", self.name)
         return policy
 
-    @property
-    def is_complete(self) -> bool:
-        return all(len(own) == len(self.seeds) for own in self.returns)
-
     def result(self) -> TaskResult:
-        rule, bound, *rest = metric_from(self._task, np.array(self.returns))
+        rule, bound, *rest = metric_from(self._task, np.array(self.scores))
         benchmark, policies = _benchmark(self._task), {}
         for name, matches in self._matches.items():
             metric, rest = np.array(rest[: len(matches)]), rest[len(matches) :]
@@ -169,6 +150,31 @@ class _Trial:
         )
 
 
+class _Suite(Experiment[SuiteResults]):
+    trials: Sequence[_TaskTrial]
+
+    def __init__(self, trials: Sequence[_TaskTrial], on_test_seeds: bool) -> None:
+        self.trials, self._on_test_seeds = trials, on_test_seeds
+
+    def results(self) -> SuiteResults | None:
+        tasks = {trial.name: trial.result() for trial in self.trials if trial.is_complete}
+        if not tasks:
+            return None
+        is_partial = len(tasks) < len(self.trials)
+        return SuiteResults(
+            on_test_seeds=self._on_test_seeds, partial=is_partial, tasks=tasks, **provenance()
+        )
+
+    def save(self, results: SuiteResults, folder: Path) -> None:
+        results.save(folder / SUITE_FILE)
+        write_atomically(folder / MARL_EVAL_FILE, json.dumps(marl_eval_data(results)) + "\n")
+
+    def write_report(self, results: SuiteResults, path: Path) -> None:
+        from slice_env.eval.report.suite import suite_page
+
+        write_atomically(path, suite_page(results))
+
+
 def _mean_returns(match: Match, seeds: range) -> FloatArray:
     return match.returns(seeds).mean(axis=1)
 
@@ -177,41 +183,3 @@ def _run(match: Match, metric: FloatArray) -> Run:
     curve = getattr(match.policies[0], "learning_curve", None) or [{}]
     known = [value if np.isfinite(value) else None for value in metric.tolist()]
     return Run(steps=int(curve[-1].get("steps", 0)), by_episode=known)
-
-
-def _play(
-    trials: list[_Trial], count: int | None, ray_address: str | None, progress: Progress
-) -> None:
-    jobs = [
-        (at, index, seeds)
-        for at, trial in enumerate(trials)
-        for index, player in enumerate(trial.players)
-        for seeds in batches(trial.seeds, player.batch_size)
-    ]
-    progress("Scoring", 0.0)
-    with Workers(count, ray_address) as workers:
-        played = workers.map(partial(_play_job, [trial.players for trial in trials]), jobs)
-        for done, ((at, index, _), returns) in enumerate(zip(jobs, played, strict=True), 1):
-            trials[at].returns[index] += returns.tolist()
-            progress("Scoring", done / len(jobs))
-
-
-def _play_job(players: list[list[_Player]], job: tuple[int, int, range]) -> FloatArray:
-    return players[job[0]][job[1]].returns(job[2])
-
-
-def _results(trials: list[_Trial], on_test_seeds: bool) -> SuiteResults | None:
-    """None until a task is finished."""
-    tasks = {trial.name: trial.result() for trial in trials if trial.is_complete}
-    if not tasks:
-        return None
-    is_partial = len(tasks) < len(trials)
-    return SuiteResults(
-        on_test_seeds=on_test_seeds, partial=is_partial, tasks=tasks, **provenance()
-    )
-
-
-def _save(folder: Path, results: SuiteResults) -> None:
-    results.save(folder / SUITE_FILE)
-    discard(folder / REPORT_FILE)  # That of an earlier run would contradict them.
-    write_atomically(folder / MARL_EVAL_FILE, json.dumps(marl_eval_data(results)) + "\n")

@@ -28,11 +28,11 @@ def method_label(name: str, method: MethodResult) -> str:
 
 
 def notes(results: SuiteResults) -> list[str]:
-    methods = [own for task in results.tasks.values() for own in task.policies.values()]
+    methods = [method for task in results.tasks.values() for method in task.policies.values()]
     applies = {
         "A score of 0 is the rule, and 1 the bound.": True,
         "Intervals are 95%, from resampling episodes and runs.": True,
-        "* sees the whole state.": any(own.sees_state for own in methods),
+        "* sees the whole state.": any(method.sees_state for method in methods),
         "A dash marks a policy that has no value of the metric.": not all(m.score for m in methods),
         "These are not the test seeds.": not results.on_test_seeds,
         "These results are partial: scoring was stopped before its end.": results.partial,

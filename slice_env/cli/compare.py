@@ -46,7 +46,7 @@ def compare(
     task = options.chosen_task(game, scenario, (cells, radio, operator), form, reward)
     show = _print_json if json else _print_tables
     with showing_finished(show), progress_bars() as progress:
-        found = comparison.compare(
+        results = comparison.compare(
             {name: name for name in policy},
             task,
             episodes=episodes,
@@ -57,34 +57,34 @@ def compare(
             ray_address=ray_address,
             progress=progress,
         )
-    show(found)
+    show(results)
     if out is not None:
         (print_error if json else print_text)(f"Heat map: {out / comparison.CROSS_PLAY_FILE}")
 
 
-def _print_json(found: "Comparison") -> None:
-    keys = {"methods", "partial", "episodes"} if found.partial else {"methods"}
-    print_json(found.model_dump(include=keys))
+def _print_json(results: "Comparison") -> None:
+    keys = {"methods", "partial", "episodes"} if results.partial else {"methods"}
+    print_json(results.model_dump(include=keys))
 
 
-def _print_tables(found: "Comparison") -> None:
+def _print_tables(results: "Comparison") -> None:
     from slice_env.eval.comparison import METRICS
     from slice_env.eval.tables import metric_heading, score_text
 
     self_play, cross_play = [], []
-    for name, method in found.methods.items():
+    for name, method in results.methods.items():
         marked = name + " *" * method.sees_state
         scores = (score_text(metric, method.metrics[metric]) for metric in METRICS)
         self_play.append([marked, str(method.runs), *map("\n".join, scores)])
         returns = (score_text("return", score) for score in method.against.values())
         cross_play.append([marked, *map("\n".join, returns)])
-    headings = [metric_heading(metric, found.regret_is_exact) for metric in METRICS]
+    headings = [metric_heading(metric, results.regret_is_exact) for metric in METRICS]
     print_text("Self-play: each run plays every slice.")
     print_table(["policy", "runs", *headings], self_play, numbers_from=1)
     print_text("\nCross-play: one slice's return, where the column's policy plays all the others.")
-    print_table(["policy", *found.methods], cross_play, numbers_from=1)
-    seeing = " * sees the whole state." * any(m.sees_state for m in found.methods.values())
-    episodes = pluralised(found.episodes, "episode")
+    print_table(["policy", *results.methods], cross_play, numbers_from=1)
+    seeing = " * sees the whole state." * any(m.sees_state for m in results.methods.values())
+    episodes = pluralised(results.episodes, "episode")
     print_text(f"Interquartile means over runs and {episodes}, with 95% intervals.{seeing}")
-    if found.partial:
+    if results.partial:
         print_text("These results are partial: comparing was stopped before its end.")

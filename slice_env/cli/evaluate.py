@@ -81,7 +81,7 @@ def evaluate(
 
 
 def print_results(results: "Results", game: Game, out: Path | None, json: bool) -> None:
-    from slice_env.eval.scoring import REPORT_FILE
+    from slice_env.eval.driver import REPORT_FILE
     from slice_env.eval.tables import score_table
 
     if json:

@@ -37,7 +37,9 @@ class _Watchdog(threading.Thread):
 
     def on_signal(self, _: int, frame: FrameType | None) -> None:
         """Raise at most once, so that a second Ctrl-C cannot cut short the saving of results."""
-        modules = (str(own.f_globals.get("__name__")) for own, _ in traceback.walk_stack(frame))
+        modules = (
+            str(caller.f_globals.get("__name__")) for caller, _ in traceback.walk_stack(frame)
+        )
         if self.may_raise and not any(name.startswith(_FRAGILE) for name in modules):
             self.may_raise = False
             raise self.interrupt

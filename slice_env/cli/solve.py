@@ -27,7 +27,7 @@ def solve(
 ) -> None:
     """Solve instances of a game exactly."""
     games = [*GAMES.values(), *([options.chosen_task(game, None).game] if game else [])]
-    solvers = {kind.lower(): solver for own in games for kind, solver in own.solvers.items()}
+    solvers = {kind.lower(): solver for known in games for kind, solver in known.solvers.items()}
     jobs = [(path, *_read(path, method, solvers)) for path in files]
     if draw is not None and (len(jobs) > 1 or getattr(jobs[0][1], "position", None) is None):
         raise InputError("--draw needs a single file of the game pools, with `position` in it.")

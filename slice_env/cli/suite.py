@@ -45,7 +45,7 @@ def suite(
     json: options.Json = False,
 ) -> None:
     """Score policies on the benchmark suite: 0 is a tuned rule, and 1 a bound."""
-    from slice_env.eval.scoring import REPORT_FILE
+    from slice_env.eval.driver import REPORT_FILE
     from slice_env.eval.suite import score_suite
 
     with showing_finished(partial(_show, json=json)), progress_bars() as progress:
@@ -75,9 +75,9 @@ def _show(results: "SuiteResults", json: bool) -> None:
     rows = []
     for name, task in results.tasks.items():
         about = [name, task.metric, *map(tables.number_text, (task.rule, task.bound))]
-        for policy, own in task.policies.items():
-            found = tables.metric_text(own.metric), tables.score_text(own.score)
-            rows.append([*about, tables.method_label(policy, own), *map("\n".join, found)])
+        for policy, method in task.policies.items():
+            cells = tables.metric_text(method.metric), tables.score_text(method.score)
+            rows.append([*about, tables.method_label(policy, method), *map("\n".join, cells)])
             about = [""] * len(about)
     headings = ["task", "metric", "rule", "bound", "policy", "its metric", "its score"]
     print_table(headings, rows, numbers_from=2)
