@@ -20,7 +20,7 @@ from slice_env.errors import InputError
 from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
 from slice_env.eval.match import Match
 from slice_env.eval.runs import runs_of
-from slice_env.eval.statistics import Interval, interquartile_interval
+from slice_env.eval.statistics import Interval, clipped, interquartile_interval
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import Settings
@@ -145,6 +145,7 @@ class _Tournament(Experiment[Comparison]):
         if all(match in scores for match in matches):
             by_metric = np.stack([scores[match].mean(axis=2) for match in matches], axis=1)
             metrics = dict(zip(METRICS, map(interquartile_interval, by_metric), strict=True))
+            metrics |= {regret: clipped(metrics[regret], 0) for regret in METRICS[1:]}
         return Method(
             runs=len(matches),
             sees_state=any(getattr(m.policies[0], "sees_state", False) for m in matches),

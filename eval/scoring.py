@@ -20,7 +20,8 @@ from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
 from slice_env.eval.match import Episode, Match, matches_for
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
 from slice_env.eval.runs import named_policies
-from slice_env.eval.statistics import Interval, bootstrap
+from slice_env.eval.statistics import Interval, clipped, mean_interval
+from slice_env.game import metric_of
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.task import Choices, GameLike, Task
@@ -28,7 +29,7 @@ from slice_env.views.parallel import parallel_env
 from slice_env.views.sources import PolicyLike, policy_name
 from slice_env.world.traffic import OverflowWarning
 
-_MAX_BLOCKS, _MAX_APPROXIMATE_RATES = 200, 1_000_000
+_MAX_APPROXIMATE_RATES = 1_000_000
 
 
 def evaluate(
@@ -197,21 +198,24 @@ def _scored_seats(played: list[Episode], slices: int) -> Episode:
 def _summarise(
     match: Match, played: list[Episode], static: FloatArray | None, approximate: bool
 ) -> PolicyResult:
-    """`approximate` bounds the time that this takes, and changes no mean."""
+    """With `approximate`, the percentiles of the rates are of a sample, which bounds the time."""
     core, policy = match.env.core, match.policies[0]
-    interval = _block_bootstrap if approximate else bootstrap
     reward = np.array([episode.reward for episode in played])
     regret = np.array([episode.regret for episode in played]).mean(axis=2)
     metrics = {
-        "return": interval(reward.sum(axis=1).mean(axis=1)),
-        "regret": interval(regret.mean(axis=1)),
-        "final_regret": interval(regret[:, -1]),
+        "return": mean_interval(reward.sum(axis=1).mean(axis=1)),
+        "regret": clipped(mean_interval(regret.mean(axis=1)), 0),
+        "final_regret": clipped(mean_interval(regret[:, -1]), 0),
         "gain_over_static": None,
     }
     if static is not None:
-        metrics["gain_over_static"] = _gain(interval((reward.mean(axis=1) - static) @ core.share))
+        lead = (reward.mean(axis=1) - static) @ core.share
+        metrics["gain_over_static"] = _gain(mean_interval(lead))
     for name in played[0].episode_metrics:
-        metrics[name] = interval(*np.array([e.episode_metrics[name] for e in played]).sum(axis=2).T)
+        total, count = np.array([e.episode_metrics[name] for e in played]).sum(axis=2).T
+        metrics[name] = mean_interval(total, count)
+        if metric_of(name, core.task.game).percentage and ((total >= 0) & (total <= count)).all():
+            metrics[name] = clipped(metrics[name], 0, 1)
     stride = 1 + approximate * len(played) * played[0].rate.size // _MAX_APPROXIMATE_RATES
     rates = np.hstack([episode.rate for episode in played[::stride]])
     return PolicyResult(
@@ -228,13 +232,6 @@ def _summarise(
     )
 
 
-def _block_bootstrap(total: FloatArray, count: FloatArray | None = None) -> Interval | None:
-    """`bootstrap` on the sums of blocks of episodes, which are as independent as the episodes."""
-    count = np.ones(len(total)) if count is None else count
-    starts = np.unique(np.arange(_MAX_BLOCKS) * len(total) // _MAX_BLOCKS)
-    return bootstrap(np.add.reduceat(total, starts), np.add.reduceat(count, starts))
-
-
 def _gain(difference: Interval | None) -> Interval | None:
     """The extra capacity that static slicing would need, from the gain in reward."""
-    return difference and Interval(**{key: np.expm1(value) for key, value in difference})
+    return difference and Interval(**{key: np.expm1(min(value, 700)) for key, value in difference})

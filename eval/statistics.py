@@ -1,13 +1,23 @@
-"""Means with bootstrap intervals."""
+"""Estimates with 95% confidence intervals that hold with few runs and few episodes.
 
+Each is Student's t interval, on the standard error of a mean or on the jackknife's. A percentile
+bootstrap would not do: over three runs it covers the truth only three times in four.
+
+Where runs and episodes both vary, every run has met the same episodes. Each axis then gives a
+half-width of its own, and the two add in quadrature, as in Banerjee's conservative interval for
+a sum of means. An axis of length 1 adds nothing, since its variance cannot be estimated.
+"""
+
+import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import stdtrit
 
 from slice_env._jit.arrays import FloatArray
 from slice_env.settings import Settings
 
-_RESAMPLES = 4000
+_MAX_GROUPS = 100  # Beyond this many samples, the jackknife leaves them out a group at a time.
 
 
 class Interval(Settings):
@@ -18,59 +28,23 @@ class Interval(Settings):
     high: float
 
 
-def bootstrap(total: FloatArray, count: FloatArray | None = None) -> Interval | None:
-    """Σ total / Σ count over episodes, with the percentile interval from resampling episodes.
+def mean_interval(total: FloatArray, count: FloatArray | None = None) -> Interval | None:
+    """The mean of `total` over that of `count`, or None if a total is unknown or nothing counted.
 
-    Each episode counts 1 by default. It is None if nothing was counted or a total is unknown. The
-    resamples are always the same.
+    `total` has shape (episodes,) or (runs, episodes). `count` broadcasts to it, and is by default
+    1. A ratio's variance is that of its linearisation, so both stay paired by episode.
     """
-    count = np.ones(len(total)) if count is None else count
-    if not (count.sum() > 0 and np.isfinite(total).all()):
-        return None
-    generator, episodes = np.random.default_rng(0), len(total)
-    both, at_once = np.column_stack([total, count]), min(_RESAMPLES, 1 + 10**6 // episodes)
-    picks = (
-        generator.integers(episodes, size=(at_once, episodes))
-        for _ in range(0, _RESAMPLES, at_once)
-    )
-    sums = np.concatenate([both[pick].sum(axis=1) for pick in picks])[:_RESAMPLES]
-    sums = sums[sums[:, 1] > 0]
-    return interval(_around(total.sum() / count.sum(), np.divide(*sums.T)))
-
-
-def ratio_interval(total: FloatArray, count: FloatArray) -> Interval | None:
-    """The mean of `total` (runs, episodes) over that of `count` (episodes,), or None if unknown.
-
-    The interval resamples whole runs and whole episodes, and so keeps both paired by episode.
-    """
+    total = np.atleast_2d(total)
+    count = np.broadcast_to(1.0 if count is None else count, total.shape)
     if not (np.isfinite(total).all() and count.sum()):
         return None
-    generator = np.random.default_rng(0)
-    runs, episodes = (
-        generator.multinomial(size, np.full(size, 1 / size), _RESAMPLES) for size in total.shape
+    ratio = total.sum() / count.sum()
+    residual = (total - ratio * count) / count.mean()
+    half_widths = (
+        _half_width(means.var() / max(len(means) - 1, 1), len(means) - 1)
+        for means in (residual.mean(axis=0), residual.mean(axis=1))
     )
-    above, below = ((runs @ total) * episodes).sum(axis=1) / len(total), episodes @ count
-    resampled = above[below != 0] / below[below != 0]
-    return interval(_around(total.mean() / count.mean(), resampled) + 0.0)
-
-
-def estimate(
-    samples: FloatArray, of_means: Callable[[FloatArray], FloatArray] = np.asarray
-) -> FloatArray:
-    """A function of the means over the first axis, and the ends of its 95% bootstrap interval.
-
-    They come on a new first axis. `of_means` must leave its own first axis alone.
-    """
-    count = len(samples)
-    times = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    mean = of_means(samples.mean(axis=0)[None])[0]
-    return _around(mean, of_means(np.tensordot(times / count, samples, 1)))
-
-
-def interval(estimated: FloatArray) -> Interval:
-    """From a mean, a low end and a high end."""
-    mean, low, high = estimated
-    return Interval(mean=mean, low=low, high=high)
+    return interval(_around(ratio, math.hypot(*half_widths)))
 
 
 def interquartile_mean(values: FloatArray) -> float:
@@ -82,20 +56,60 @@ def interquartile_mean(values: FloatArray) -> float:
 def interquartile_interval(scores: FloatArray) -> Interval | None:
     """The interquartile mean of `scores` (runs, episodes), or None if a score is unknown.
 
-    The interval resamples whole runs and whole episodes. Every run met the same episodes, so
-    drawing runs anew within each episode would hide the variance between runs.
+    The jackknife leaves out whole runs, and whole episodes. As in Tukey and McLaughlin's interval
+    for a trimmed mean, only the untrimmed half of each counts towards the degrees of freedom.
     """
     if not np.isfinite(scores).all():
         return None
-    generator, mean = np.random.default_rng(0), interquartile_mean(scores)
-    runs, episodes = (generator.integers(size, size=(_RESAMPLES, size)) for size in scores.shape)
-    means = [
-        interquartile_mean(scores[own][:, met]) for own, met in zip(runs, episodes, strict=True)
-    ]
-    return interval(_around(mean, np.array(means)))
+    half_widths = []
+    for samples in (scores, scores.T):
+        if (count := len(samples)) > 1:
+            left_out = [interquartile_mean(np.delete(samples, at, 0)) for at in _groups(count)]
+            untrimmed = max(count - 2 * (count // 4), min(count, 3))
+            freedom = min(untrimmed, len(left_out)) - 1
+            half_widths.append(_half_width(np.var(left_out) * (len(left_out) - 1), freedom))
+    return interval(_around(interquartile_mean(scores), math.hypot(*half_widths)))
 
 
-def _around(mean: FloatArray | float, resampled: FloatArray) -> FloatArray:
-    """`mean`, and the ends of the middle 95% of `resampled`, widened to hold it."""
-    low, high = np.quantile(resampled, [0.025, 0.975], axis=0)
-    return np.array([mean, np.minimum(low, mean), np.maximum(high, mean)])
+def estimate(
+    samples: FloatArray, of_means: Callable[[FloatArray], FloatArray] = np.asarray
+) -> FloatArray:
+    """A smooth function of the means over the first axis, and the ends of its jackknife interval.
+
+    They come on a new first axis. `of_means` must leave its own first axis alone.
+    """
+    count, total = len(samples), samples.sum(axis=0)
+    centre = of_means(total[None] / count)[0]
+    if count == 1:
+        return _around(centre, 0.0)
+    means = [(total - samples[at].sum(axis=0)) / (count - len(at)) for at in _groups(count)]
+    freedom = len(means) - 1
+    return _around(centre, _half_width(of_means(np.array(means)).var(axis=0) * freedom, freedom))
+
+
+def interval(estimated: FloatArray) -> Interval:
+    """From a mean, a low end and a high end."""
+    mean, low, high = estimated
+    return Interval(mean=mean, low=low, high=high)
+
+
+def clipped(estimated: Interval | None, low: float, high: float = math.inf) -> Interval | None:
+    """The part of an interval that lies in the range which the quantity is known to have."""
+    return estimated and Interval(
+        mean=estimated.mean,
+        low=max(estimated.low, min(low, estimated.mean)),
+        high=min(estimated.high, max(high, estimated.mean)),
+    )
+
+
+def _groups(count: int) -> list[np.ndarray]:
+    """They are interleaved, so that samples which come in order are spread over all of them."""
+    return [np.arange(first, count, _MAX_GROUPS) for first in range(min(count, _MAX_GROUPS))]
+
+
+def _half_width(variance: FloatArray | np.floating, degrees_of_freedom: int) -> FloatArray:
+    return stdtrit(max(degrees_of_freedom, 1), 0.975) * np.sqrt(variance)
+
+
+def _around(centre: FloatArray | float, half_width: FloatArray | float) -> FloatArray:
+    return np.array([centre, centre - half_width, centre + half_width]) + 0.0

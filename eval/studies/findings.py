@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slice_env._jit.arrays import FloatArray
-from slice_env.eval.statistics import Interval, bootstrap
+from slice_env.eval.statistics import Interval, mean_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,8 +68,8 @@ class Findings:
 
 
 def mean_of(samples: ArrayLike) -> Interval:
-    """The mean of independent samples, with its bootstrap interval."""
-    interval = bootstrap(np.asarray(samples, float))
+    """The mean of independent samples, with its t interval."""
+    interval = mean_interval(np.asarray(samples, float))
     if interval is None:
         raise ValueError("A study's samples must be finite, and there must be some.")
     return interval

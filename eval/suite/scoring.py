@@ -19,7 +19,7 @@ from slice_env.errors import InputError
 from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
 from slice_env.eval.match import Match
 from slice_env.eval.runs import named_policies, runs_of
-from slice_env.eval.statistics import ratio_interval
+from slice_env.eval.statistics import mean_interval
 from slice_env.eval.suite.marl_eval import MARL_EVAL_FILE, marl_eval_data
 from slice_env.eval.suite.results import SUITE_FILE, MethodResult, Run, SuiteResults, TaskResult
 from slice_env.game import Benchmark
@@ -135,8 +135,8 @@ class _TaskTrial(Trial[float]):
         for name, matches in self._matches.items():
             metric, rest = np.array(rest[: len(matches)]), rest[len(matches) :]
             policies[name] = MethodResult(
-                metric=ratio_interval(metric, np.ones(len(rule))),
-                score=ratio_interval(metric - rule, bound - rule),
+                metric=mean_interval(metric, np.ones(len(rule))),
+                score=mean_interval(metric - rule, bound - rule),
                 sees_state=any(getattr(m.policies[0], "sees_state", False) for m in matches),
                 runs=list(map(_run, matches, metric)),
             )

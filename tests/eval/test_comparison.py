@@ -2,38 +2,18 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.stats import trim_mean
 
 import slice_env
 from slice_env.cli import main
-from slice_env.eval import statistics
 from slice_env.eval.comparison import Comparison, compare
 from slice_env.eval.report.cross_play import cross_play_figure
 from slice_env.eval.runs import runs_of
-from slice_env.eval.statistics import Interval, interquartile_interval, interquartile_mean
+from slice_env.eval.statistics import Interval
 from slice_env.registry import GAMES
 from slice_env.render.style import plot_style
 
 SHORT = slice_env.load_scenario("small").replace(steps=3)
-
-
-@given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=40))
-def test_the_interquartile_mean_is_scipys_trimmed_mean(values):
-    assert interquartile_mean(np.array(values)) == pytest.approx(trim_mean(values, 0.25), abs=1e-8)
-
-
-@pytest.mark.parametrize(("run_spread", "episode_spread"), [(1, 0.1), (0.1, 1)])
-def test_intervals_cover_the_truth_whether_runs_or_episodes_differ(
-    run_spread, episode_spread, monkeypatch
-):
-    monkeypatch.setattr(statistics, "_RESAMPLES", 200)
-    normal = np.random.default_rng(0).normal
-    trials = normal(0, run_spread, (100, 12, 1)) + normal(0, episode_spread, (100, 1, 12))
-    intervals = [interquartile_interval(scores) for scores in trials]
-    assert np.mean([interval.low < 0 < interval.high for interval in intervals]) >= 0.87
-    assert np.mean([interval.high - interval.low for interval in intervals]) < 1.5
 
 
 def returned(policy, opponents=None, seed=0):

@@ -2,12 +2,10 @@ import json
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import slice_env
 from slice_env import InputError
 from slice_env.eval.results import Results
-from slice_env.eval.statistics import bootstrap
 
 SHORT = slice_env.load_scenario("urban").replace(steps=3)
 
@@ -24,20 +22,6 @@ def played(lineup, seed):
         observations, rewards, _, _, infos = env.step(actions)
         record.append([list(rewards.values()), [info["regret"] for info in infos.values()]])
     return np.moveaxis(record, 1, 0)
-
-
-def test_intervals_agree_with_scipy():
-    total, count = np.random.default_rng(1).gamma(2, size=(2, 40))
-    ours = bootstrap(total, count)
-    theirs = stats.bootstrap(
-        (total, count),
-        lambda a, b: a.sum() / b.sum(),
-        paired=True,
-        method="percentile",
-        random_state=0,
-    )
-    assert ours.mean == total.sum() / count.sum()
-    assert (ours.low, ours.high) == pytest.approx(theirs.confidence_interval, rel=0.02)
 
 
 def test_metrics_are_as_defined():

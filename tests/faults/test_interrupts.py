@@ -5,12 +5,10 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import slice_env
 from slice_env.eval.comparison import compare
-from slice_env.eval.scoring import _block_bootstrap
 from tests.faults import policies
 
 SMALL = "--scenario", "small", "--episodes", 8, "--workers", 1
@@ -41,13 +39,6 @@ def test_evaluate_reports_and_saves_the_finished_episodes(command):
     assert [policy.metrics for policy in saved.policies.values()] == [
         three.policies["priority"].metrics
     ] * 2
-
-
-def test_the_quick_interval_of_many_episodes_is_that_of_the_central_limit_theorem():
-    total = np.random.default_rng(0).exponential(1, 50_001)
-    found = _block_bootstrap(total)
-    assert found.mean == pytest.approx(total.mean())
-    assert found.high - found.low == pytest.approx(2 * 1.96 / len(total) ** 0.5, rel=0.15)
 
 
 def test_before_the_first_episode_ends_it_says_that_nothing_had_finished(command):

@@ -6,7 +6,6 @@ import pytest
 
 import slice_env
 from slice_env import TASKS, InputError
-from slice_env.eval.statistics import ratio_interval
 from slice_env.eval.suite import SuiteResults, score_suite
 from slice_env.suite import TEST_SEED
 from slice_env.train import train
@@ -83,14 +82,6 @@ def test_a_folder_of_seeds_for_each_task_is_one_method_in_every_file(command):
             assert np.mean(scores) == pytest.approx(results.tasks[name].policies[policy].score.mean)
         assert algorithms["runs/{task}"]["run_0"]["step_1"]["step_count"] >= 64
     assert "--overwrite" in command("suite", *chosen, "--out", "out").err
-
-
-def test_the_interval_is_paired_by_episode_and_counts_the_spread_of_runs():
-    gap = np.random.default_rng(0).lognormal(0, 2, 30)
-    paired = ratio_interval(0.4 * gap[None], gap)
-    assert (paired.low, paired.high) == pytest.approx((0.4, 0.4))
-    spread = ratio_interval(np.outer([0.1, 0.4, 0.7], gap), gap)
-    assert (spread.low, spread.mean, spread.high) == pytest.approx((0.1, 0.4, 0.7))
 
 
 def test_ctrl_c_keeps_the_tasks_that_were_finished(tmp_path):

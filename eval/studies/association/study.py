@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from slice_env.eval.statistics import Interval, bootstrap
+from slice_env.eval.statistics import Interval, mean_interval
 from slice_env.eval.studies.association import samples
 from slice_env.eval.studies.association.figure import draw
 from slice_env.eval.studies.association.samples import AGREEMENTS, METHODS, SLAW, predicted_saving
@@ -147,7 +147,7 @@ def gain_taken(rows: list[Row]) -> Curves:
     taken: Curves = {row["density"]: {} for row in rows}
     for point in {(row["density"], row["limit"]): None for row in rows}:
         gains = [(r["added"], r["possible"]) for r in rows if (r["density"], r["limit"]) == point]
-        if fraction := bootstrap(*np.transpose(gains)):
+        if fraction := mean_interval(*np.transpose(gains)):
             taken[point[0]][point[1]] = fraction
     return taken
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import binomtest, quantile_test
 
 from slice_env._jit.arrays import FloatArray
-from slice_env.eval.statistics import Interval, bootstrap
+from slice_env.eval.statistics import Interval, mean_interval
 from slice_env.eval.studies.findings import Row
 from slice_env.eval.studies.nes.samples import ROUNDS, Scores
 
@@ -45,7 +45,7 @@ def service(slices: slice, guards: FloatArray, scores: Scores) -> Service:
     """The scores of some slices, taken together. Where nobody is admitted, nobody is dropped."""
     nothing = Interval(mean=0, low=0, high=0)
     blocking, dropping = (
-        bootstrap(*counts[..., slices].sum(axis=2)) or nothing
+        mean_interval(*counts[..., slices].sum(axis=2)) or nothing
         for counts in (scores.blocking, scores.dropping)
     )
     rate = scores.rate_mbps[:, slices].astype(float)
@@ -53,7 +53,9 @@ def service(slices: slice, guards: FloatArray, scores: Scores) -> Service:
     if not kept.any():
         return Service(guards[slices][0], blocking, dropping, None, [])
     log_rate = np.log(np.where(kept, np.maximum(rate, 1e-12), 1.0))
-    log_mean = bootstrap(log_rate.sum(axis=(1, 2)), kept.sum(axis=(1, 2)).astype(float)) or nothing
+    log_mean = (
+        mean_interval(log_rate.sum(axis=(1, 2)), kept.sum(axis=(1, 2)).astype(float)) or nothing
+    )
     mean = Interval(**{end: np.exp(value) for end, value in log_mean})
     percentiles = np.percentile(rate[kept], PERCENTILES).tolist()
     return Service(guards[slices][0], blocking, dropping, mean, percentiles)
