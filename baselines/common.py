@@ -53,6 +53,7 @@ class Isolated(Baseline):
     """Owns its share of every cell, used or not, and so takes no part in the sharing mechanism."""
 
     core: "SharingCore | MarketCore"
+    changes_rules = True
 
     def __init__(self, env: PolicyEnv, agent: str) -> None:
         super().__init__(env, agent)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field
 
@@ -38,6 +38,8 @@ class TunedRule(Settings):
 
     version: int = FORMAT_VERSION
     game: str
+    baseline: str = "rule"
+    """The game's baseline that has these constants. A file leaves out `rule`."""
     constants: Annotated[dict[str, Number], Field(min_length=1)]
     episodes: Count = 0
     """How many episodes tuning played."""
@@ -49,12 +51,15 @@ class TunedRule(Settings):
         return cls.parse(read_stored(path, FORMAT_VERSION), str(path))
 
     def save(self, path: Path) -> None:
-        write_stored(path, self.model_dump(mode="json"))
+        write_stored(
+            path,
+            self.model_dump(mode="json", exclude=None if self.baseline != "rule" else {"baseline"}),
+        )
 
     def __call__(self, env: PolicyEnv, agent: str) -> "Rule":
         if self.game != env.core.game:
             raise InputError(f"The rule was tuned on {self.game}, but the game is {env.core.game}.")
-        return make_rule(env, agent, self.constants)
+        return make_rule(env, agent, self.constants, self.baseline)
 
 
 class Rule(Baseline):
@@ -69,8 +74,11 @@ class Rule(Baseline):
     ) -> None:
         super().__init__(env, agent)
         self.tunable = self.declare()
+        self.untuned = False
+        """Whether it borrows constants that were tuned on another scenario, or has none."""
         if constants is None:
-            constants = _shipped_constants(env.task.rule_file(self.GAME)) if self.GAME else {}
+            path, is_tuned = env.task.shipped_rule(self.GAME) if self.GAME else (None, True)
+            constants, self.untuned = _shipped_constants(path), not is_tuned
             constants = {name: constants[name] for name in self.tunable if name in constants}
         for name, value in constants.items():
             _check(name, value, self.tunable)
@@ -87,11 +95,15 @@ class Rule(Baseline):
         return int(self.core.scenario.steps - 1 - self.core.clock)
 
 
-def make_rule(env: PolicyEnv, agent: str, constants: Mapping[str, float] | None = None) -> Rule:
-    """The game's `rule`, by default with the constants that come with it."""
-    factory: Any = env.task.game.load_baselines().get("rule")
+def make_rule(
+    env: PolicyEnv, agent: str, constants: Mapping[str, float] | None = None, baseline: str = "rule"
+) -> Rule:
+    """The game's `rule` or another such baseline, by default with the constants that it has."""
+    factory = env.task.game.load_baselines().get(baseline)
     if factory is None or not isinstance(rule := factory(env, agent), Rule):
-        raise InputError(f"{env.core.game} has no baseline `rule` that is a Rule with constants.")
+        raise InputError(
+            f"{env.core.game} has no baseline {baseline!r:.60} with constants to tune."
+        )
     return rule if constants is None else type(rule)(env, agent, constants)
 
 

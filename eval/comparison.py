@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain, product
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -18,15 +18,16 @@ from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
 from slice_env.errors import InputError
 from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
+from slice_env.eval.marks import Marked
 from slice_env.eval.match import Match
-from slice_env.eval.runs import runs_of
+from slice_env.eval.runs import find_run, runs_of
 from slice_env.eval.statistics import Interval, clipped, interquartile_interval
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import Settings
 from slice_env.task import Choices, GameLike, Task
 from slice_env.views.parallel import ParallelSlicesEnv, parallel_env
-from slice_env.views.sources import PolicyLike, Source, find_policy
+from slice_env.views.sources import PolicyLike, Source
 
 __all__ = ["Comparison", "Method", "compare"]
 
@@ -35,11 +36,10 @@ COMPARISON_FILE, CROSS_PLAY_FILE = "comparison.json", "cross_play.png"
 METRICS = ("return", "regret", "final_regret")
 
 
-class Method(Settings):
+class Method(Marked):
     """Every `mean` here is an interquartile mean over runs and episodes."""
 
     runs: int
-    sees_state: bool
     metrics: dict[str, Interval | None]
     """With each run playing every slice."""
     against: dict[str, Interval | None]
@@ -90,6 +90,14 @@ def compare(
     return run_experiment(prepare, out, overwrite, workers, ray_address, progress)
 
 
+class _Scores(NamedTuple):
+    """Of one episode."""
+
+    metrics: FloatArray
+    """(METRICS, slices)"""
+    marks: frozenset[str]
+
+
 class _Tournament(Experiment[Comparison]):
     activity, report_file = "Comparing", CROSS_PLAY_FILE
 
@@ -97,7 +105,7 @@ class _Tournament(Experiment[Comparison]):
         check_recording(task.scenario, len(seeds))
         env, quick = (parallel_env(task, regret=regret) for regret in (True, False))
         runs = {
-            name: [find_policy(run, task.game) for run in runs_of(name, method, task.game)]
+            name: [find_run(name, run, task.game) for run in runs_of(name, method, task.game)]
             for name, method in methods.items()
         }
         self._env, self._seed, agents = env, seeds.start, len(env.possible_agents)
@@ -110,14 +118,14 @@ class _Tournament(Experiment[Comparison]):
         pairings = chain(*self._cross_play.values())
         self._matches = [*chain(*self._self_play.values()), *chain(*pairings)]
         players = [Player(partial(_scores, match), match.batch_size) for match in self._matches]
-        self._trial = Trial[FloatArray](seeds, players)
+        self._trial = Trial[_Scores](seeds, players)
         self.trials = [self._trial]
 
     def results(self) -> Comparison | None:
         env, played = self._env, self._trial.finished()
         if not played:
             return None
-        scores = {self._matches[index]: np.stack(played[index], axis=1) for index in played}
+        scores = {self._matches[index]: episodes for index, episodes in played.items()}
         return Comparison(
             game=env.task.game.name,
             task=env.task.describe(),
@@ -139,16 +147,19 @@ class _Tournament(Experiment[Comparison]):
         table = {name: method.against for name, method in results.methods.items()}
         write_atomically(path, cross_play_png(table))
 
-    def _method(self, name: str, scores: dict[Match, FloatArray]) -> Method:
+    def _method(self, name: str, scores: dict[Match, list[_Scores]]) -> Method:
         """A figure is None if one of its matches has not been played."""
         matches, metrics = self._self_play[name], dict.fromkeys(METRICS)
         if all(match in scores for match in matches):
-            by_metric = np.stack([scores[match].mean(axis=2) for match in matches], axis=1)
+            by_metric = np.array(
+                [[s.metrics.mean(axis=1) for s in scores[match]] for match in matches]
+            ).transpose(2, 0, 1)
             metrics = dict(zip(METRICS, map(interquartile_interval, by_metric), strict=True))
             metrics |= {regret: clipped(metrics[regret], 0) for regret in METRICS[1:]}
+        marks = [mark for match in matches for s in scores.get(match, ()) for mark in s.marks]
         return Method(
             runs=len(matches),
-            sees_state=any(getattr(m.policies[0], "sees_state", False) for m in matches),
+            **Marked.fields_for(marks),
             metrics=metrics,
             against={
                 rival: _seated_return(self._cross_play[name, rival], scores)
@@ -170,17 +181,21 @@ def _pairings(env: ParallelSlicesEnv, own: list[Source], rivals: list[Source]) -
     return pairings
 
 
-def _scores(match: Match, seeds: range) -> list[FloatArray]:
-    """For each episode, an array of shape (METRICS, slices)."""
+def _scores(match: Match, seeds: range) -> list[_Scores]:
     slices = len(match.env.core.share)
     return [
-        np.array([episode.reward.sum(0), episode.regret.mean(0), episode.regret[-1]])[:, :slices]
-        for episode in match.play_batch(seeds)
+        _Scores(np.array([e.reward.sum(0), e.regret.mean(0), e.regret[-1]])[:, :slices], e.marks)
+        for e in match.play_batch(seeds)
     ]
 
 
-def _seated_return(pairings: list[list[Match]], scores: dict[Match, FloatArray]) -> Interval | None:
+def _seated_return(
+    pairings: list[list[Match]], scores: dict[Match, list[_Scores]]
+) -> Interval | None:
     if not all(match in scores for match in chain(*pairings)):
         return None
-    seated = [[scores[match][0, :, seat] for seat, match in enumerate(pair)] for pair in pairings]
+    seated = [
+        [[s.metrics[0, seat] for s in scores[match]] for seat, match in enumerate(pair)]
+        for pair in pairings
+    ]
     return interquartile_interval(np.mean(seated, axis=1))

@@ -87,7 +87,7 @@ def run_experiment(
     folder, progress = None if out is None else Path(out), progress or silent
     with claim_folder(folder, overwrite):
         experiment = prepare()
-        with keeping(experiment.results, folder and partial(_save, experiment, folder)):
+        with keeping(experiment.results, partial(_save, experiment, folder) if folder else None):
             warm_up = experiment.warms_cache and ray_address is None and workers is not None
             with Workers(workers, ray_address) as pool:
                 for done in _play(experiment.trials, pool, warm_up):

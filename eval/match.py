@@ -1,7 +1,7 @@
 """Policies in their seats, playing whole episodes."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from slice_env._jit.arrays import FloatArray
+from slice_env.envs.actions import ActionError
 from slice_env.envs.core import Core, DelayHistogram, Ratio
 from slice_env.envs.make import make_core
 from slice_env.envs.policy import Policy
-from slice_env.views.lineup import Lineup, is_built_in
+from slice_env.errors import InputError
+from slice_env.eval.marks import MARKS
+from slice_env.views.lineup import Lineup
 from slice_env.views.parallel import ParallelSlicesEnv
 from slice_env.views.sources import PolicyLike, Source, find_policy
 
@@ -31,6 +34,8 @@ class Episode:
     """(agents, samples): users' rates at evenly spaced steps, NaN for empty slots."""
     episode_metrics: dict[str, Ratio]
     delays: DelayHistogram | None = None
+    marks: frozenset[str] = frozenset()
+    """Those of `MARKS` that the scored policy had earned by the end of the episode."""
 
 
 class Match:
@@ -50,12 +55,15 @@ class Match:
         seat: int | None = None,
     ) -> None:
         self.env, agents = copy.deepcopy(env), env.possible_agents
-        sources = {id(policy): policy for policy in lineup}  # A run folder is read only once.
-        sources = {key: find_policy(policy, env.task.game) for key, policy in sources.items()}
+        distinct = {id(policy): policy for policy in lineup}  # A run folder is read only once.
+        sources = {key: find_policy(policy, env.task.game) for key, policy in distinct.items()}
+        self._seats = range(len(agents)) if seat is None else [seat]
         self._sources = {
             agent: sources[id(policy)] for agent, policy in zip(agents, lineup, strict=True)
         }
         self._forms = dict.fromkeys(agents if seat is None else [agents[seat]], env.task.form)
+        modules = (str(getattr(source.factory, "__module__", "")) for source in sources.values())
+        self._has_users_factory = not all(name.startswith("slice_env.") for name in modules)
         is_slow = any(getattr(policy, "is_slow", False) for policy in self.policies)
         numbers = len(agents) * env.core.observation_layout.size * env.scenario.steps
         self.batch_size = 1
@@ -74,30 +82,76 @@ class Match:
     def policies(self) -> list[Policy]:
         return [seat.policy for seat in self._lineup.seats.values()]
 
+    def marks(self, core: Core | None = None) -> frozenset[str]:
+        """Of the scored seats: what their policies declare, and what they loaded on `core`."""
+        loaded, policies = (core or self.env.core).policy_marks, self.policies
+        declared = (m for seat in self._seats for m in MARKS if getattr(policies[seat], m, False))
+        return frozenset(declared).union(*(loaded[seat] for seat in self._seats))
+
     def steps(self, seed: int) -> Iterator[Core]:
         """Play the episode of `seed`, and yield the core after each step."""
-        is_used = "_lineup" in vars(self) and self.env.core.clock >= 0
-        if is_used and not all(map(is_built_in, self.policies)):
-            del self._lineup
-        yield from self._lineup.play(seed)
+        return (lineup.core for lineup in self._play(range(seed, seed + 1)))
 
     def play(self, seed: int) -> Episode:
-        return _record(self.steps(seed))[0]
+        return self.play_batch(range(seed, seed + 1))[0]
 
     def play_batch(self, seeds: range) -> list[Episode]:
         """The episodes of at most `batch_size` seeds, played side by side."""
-        return _record(self._batch_steps(seeds))
+        return _record((lineup.core for lineup in self._play(seeds)), self.marks)
 
-    def returns(self, seeds: range) -> FloatArray:
-        """(episodes, agents). It is quicker than `play_all`, which records much more."""
-        played = map(self._batch_steps, batches(seeds, self.batch_size))
-        return np.vstack([np.sum([core.reward for core in steps], axis=0) for steps in played])
+    def returns(self, seeds: range, *, audited: bool = False) -> FloatArray:
+        """(episodes, agents). It is quicker than `play_all`, which records much more.
 
-    def _batch_steps(self, seeds: range) -> Iterator[Core]:
-        if len(seeds) == 1:
-            return self.steps(seeds[0])
-        core = make_core(self.env.task, len(seeds), regret=self.env.core.tracks_regret)
-        return Lineup(ParallelSlicesEnv(core), self._sources, self._forms).play(seeds)
+        If `audited`, a user's policy is refused unless its actions earn the same on a core that it
+        has never touched.
+        """
+        play = self._audited if audited and self._has_users_factory else self._play
+        played = map(play, batches(seeds, self.batch_size))
+        return np.vstack([np.sum([step.core.reward for step in steps], axis=0) for steps in played])
+
+    def _audited(self, seeds: range) -> Iterator[Lineup]:
+        twin = make_core(self.env.task, len(seeds))
+        twin.reset(seeds)
+        for lineup in self._play(seeds):
+            twin.step(lineup.last_action)
+            if not np.array_equal(twin.reward, lineup.core.reward, equal_nan=True):
+                raise InputError(
+                    f"{self._place(seeds, twin.clock)}, the rewards are not those that the task "
+                    "gives for these actions. A policy must not change the task's rules, as "
+                    "loading a baseline such as static or gllg does."
+                )
+            yield lineup
+
+    def _play(self, seeds: range) -> Iterator[Lineup]:
+        """Yield after each step. An error is told which policy, seed and step it came from."""
+        step = 1
+        try:
+            lineup = self._lineup_for(len(seeds))
+            for _ in lineup.play(seeds):
+                yield lineup
+                step += 1
+        except InputError as error:
+            seeds = seeds[error.env :][:1] if isinstance(error, ActionError) else seeds
+            error.args = (f"{self._place(seeds, step)}: {error}",)
+            raise
+        except Exception as error:
+            error.add_note(f"{self._place(seeds, step)}.")
+            raise
+
+    def _lineup_for(self, episodes: int) -> Lineup:
+        if episodes > 1:
+            core = make_core(self.env.task, episodes, regret=self.env.core.tracks_regret)
+            return Lineup(ParallelSlicesEnv(core), self._sources, self._forms)
+        is_used = "_lineup" in vars(self) and self.env.core.clock >= 0
+        if is_used and self._has_users_factory:
+            del self._lineup
+        return self._lineup
+
+    def _place(self, seeds: range, step: int) -> str:
+        task, names = self.env.task, dict.fromkeys(s.name for s in self._sources.values())
+        episode = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {seeds[0]} to {seeds[-1]}"
+        played_by = " and ".join(map(repr, names))
+        return f"In {task.suite_id or task.game.name} with {played_by}, at step {step} of {episode}"
 
     def play_all(self, seeds: range) -> list[Episode]:
         return [
@@ -112,7 +166,7 @@ def batches(seeds: range, size: int) -> list[range]:
     return [seeds[first : first + size] for first in range(0, len(seeds), size)]
 
 
-def _record(steps: Iterator[Core]) -> list[Episode]:
+def _record(steps: Iterator[Core], marks_on: Callable[[Core], frozenset[str]]) -> list[Episode]:
     rewards, regrets, rates, stride, info = [], [], [], 1, np.zeros(())
     for core in steps:
         rewards.append(core.reward)
@@ -129,6 +183,7 @@ def _record(steps: Iterator[Core]) -> list[Episode]:
             np.hstack(rate),
             _metrics(core, env, info[env]),
             core.delay_histogram(env),
+            marks_on(core),
         )
         for env, rate in enumerate(zip(*rates, strict=True))
     ]

@@ -2,12 +2,13 @@
 
 import os
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field
 
 from slice_env._io.storage import read_stored, write_stored
 from slice_env.eval.delays import DelayDistribution
+from slice_env.eval.marks import Marked
 from slice_env.eval.statistics import Interval
 from slice_env.settings import Settings
 
@@ -15,9 +16,8 @@ FORMAT_VERSION = 2
 RESULTS_FILE = "results.json"
 
 
-class PolicyResult(Settings):
+class PolicyResult(Marked):
     metrics: dict[str, Interval | None]
-    sees_state: bool
     regret_by_step: list[float] | None
     """The mean over slices and episodes."""
     rate_percentiles: dict[str, list[float]]
@@ -26,10 +26,6 @@ class PolicyResult(Settings):
     """For each slice that had packets with a deadline."""
     learning_curve: list[dict[str, float]]
     """For a trained policy: `steps`, `seconds`, `reward`, and whatever else its learner logged."""
-
-    @model_serializer(mode="wrap")
-    def _delays_only_where_there_are_some(self, dump: SerializerFunctionWrapHandler) -> Any:
-        return {key: value for key, value in dump(self).items() if key != "delays" or value}
 
 
 class Results(Settings):
@@ -50,7 +46,7 @@ class Results(Settings):
     regret_is_exact: bool
     command: str
     versions: dict[str, str]
-    policies: dict[str, PolicyResult]
+    policies: Annotated[dict[str, PolicyResult], Field(min_length=1)]
 
     def summary(self) -> dict[str, Any]:
         """What `evaluate --json` prints."""

@@ -8,7 +8,7 @@ from typing import Any
 from slice_env.agents.checkpoint import CHECKPOINT_FILE
 from slice_env.errors import InputError
 from slice_env.game import Game
-from slice_env.views.sources import PolicyLike, is_one_policy, policy_name
+from slice_env.views.sources import PolicyLike, Source, find_policy, is_one_policy, policy_name
 
 
 def runs_of(name: str, method: Any, game: Game) -> list[PolicyLike]:
@@ -30,6 +30,12 @@ def runs_of(name: str, method: Any, game: Game) -> list[PolicyLike]:
     }
     runs = sorted(filter(Path.is_dir, folders), key=lambda run: (len(run.name), run.name))
     return [*runs] or [method]
+
+
+def find_run(name: str, run: PolicyLike, game: Game) -> Source:
+    """Errors call a run by its path, or else by the name of its method."""
+    source = find_policy(run, game)
+    return source if isinstance(run, str | os.PathLike) else source._replace(name=name)
 
 
 def named_policies(policies: Any) -> dict[str, Any]:

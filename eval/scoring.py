@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Unpack
@@ -15,11 +16,13 @@ from slice_env._io.storage import provenance
 from slice_env._jit.arrays import FloatArray
 from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
+from slice_env.errors import InputError
 from slice_env.eval.delays import delay_distributions
 from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
+from slice_env.eval.marks import Marked
 from slice_env.eval.match import Episode, Match, matches_for
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
-from slice_env.eval.runs import named_policies
+from slice_env.eval.runs import find_run, named_policies
 from slice_env.eval.statistics import Interval, clipped, mean_interval
 from slice_env.game import metric_of
 from slice_env.registry import DEFAULT_GAME
@@ -64,7 +67,7 @@ def evaluate(
     With `exploit_steps` or `exploit_minutes`, a responder is trained for that long against each
     policy, and what it gains is the metric `exploitability`.
 
-    After Ctrl-C or an `OSError`, the exception's `finished` holds the results so far, or None. They
+    After Ctrl-C or an error, the exception's `finished` holds the results so far, or None. They
     are also saved to `out` if that is possible.
     """
     seeds = episode_seeds(seed, episodes)
@@ -91,7 +94,12 @@ class _Scoring(Experiment[Results]):
         check_recording(task.scenario, len(seeds))
         env, baselines = parallel_env(task, regret=True), task.game.load_baselines()
         named = named_policies(list(baselines) if policies is None else policies)
-        self.matches = {name: matches_for(env, policy, opponents) for name, policy in named.items()}
+        if not named:
+            raise InputError("Give at least one policy to score, or None for the baselines.")
+        self.matches = {
+            name: matches_for(env, find_run(name, policy, task.game), opponents)
+            for name, policy in named.items()
+        }
         self._env, self._opponents, self._seeds = env, opponents, seeds
 
         self._exploiter, self._exploitability = None, dict[str, Interval | None]()
@@ -186,13 +194,14 @@ def _scored_seats(played: list[Episode], slices: int) -> Episode:
     reward, regret = gathered(lambda e: e.reward.T).T, gathered(lambda e: e.regret.T).T
     episode_metrics = {name: ratio(name) for name in played[0].episode_metrics}
     if len(played) == 1:  # These two have a row for each slice, even if one agent plays for all.
-        return Episode(reward, regret, played[0].rate, episode_metrics, played[0].delays)
+        return replace(played[0], reward=reward, regret=regret, episode_metrics=episode_metrics)
     delays, seated = (
         played[0].delays,
         [e.delays.counts[i] for i, e in enumerate(played) if e.delays],
     )
     delays = delays and delays._replace(counts=np.array(seated))
-    return Episode(reward, regret, gathered(lambda e: e.rate), episode_metrics, delays)
+    marks = frozenset(mark for episode in played for mark in episode.marks)
+    return Episode(reward, regret, gathered(lambda e: e.rate), episode_metrics, delays, marks)
 
 
 def _summarise(
@@ -220,7 +229,7 @@ def _summarise(
     rates = np.hstack([episode.rate for episode in played[::stride]])
     return PolicyResult(
         metrics=metrics,
-        sees_state=bool(getattr(policy, "sees_state", False)),
+        **Marked.fields_for(mark for episode in played for mark in episode.marks),
         regret_by_step=regret.mean(axis=0).tolist() if metrics["regret"] else None,
         rate_percentiles={
             name: np.nanpercentile(rate, range(101)).tolist()

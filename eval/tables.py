@@ -40,4 +40,9 @@ def score_text(metric: str, score: Interval | None, game: Game | None = None) ->
     else:
         style = ".3f" if abs(score.mean) < 1 else ".2f" if abs(score.mean) < 100 else ",.0f"
     mean, low, high = (format(value, "z" + style) for _, value in score)
-    return mean, f"{low} to {high}"
+    return mean, f"{low} to {high}" * (score.low < score.high)
+
+
+def interval_note(episodes: int) -> str:
+    """What follows "Means over N episodes"."""
+    return ", with 95% intervals." if episodes > 1 else ", whose spread is therefore unknown."

@@ -120,21 +120,27 @@ class Task:
         """The same as `Task(self, scenario)`."""
         return Task(self, scenario)
 
-    def rule_file(self, game: str) -> Path | None:
-        """The shipped constants that the rule of the built-in `game` takes in this task.
+    def shipped_rule(self, game: str) -> tuple[Path | None, bool]:
+        """The constants that the rule of the built-in `game` takes, and if they were tuned here.
 
         They are those of the suite's task, or else the game's. A game that has none borrows those
         of its first task with the same slices, or else of the first that lends them.
         """
-        if path := find_game(self.suite_id or game).tuned_rule:
-            return path
-        tasks = [TASKS[name] for name, variant in SUITE.items() if variant.name == game]
-        lenders = [task.game for task in tasks if task.scenario.slices == self.scenario.slices]
-        for task in tasks:
-            lends = task.game.benchmark and task.game.benchmark.lends_rule
-            if lends and lends(self.scenario):
-                lenders.append(task.game)
-        return lenders[0].tuned_rule if lenders else None
+        sources = [find_game(self.suite_id or game)]
+        if sources[0].tuned_rule is None:
+            tasks = [TASKS[name] for name, variant in SUITE.items() if variant.name == game]
+            sources = [task.game for task in tasks if task.scenario.slices == self.scenario.slices]
+            for task in tasks:
+                lends = task.game.benchmark and task.game.benchmark.lends_rule
+                if lends and lends(self.scenario):
+                    sources.append(task.game)
+        if not sources:
+            return None, False
+        tuned_on = Task(sources[0])
+        plugins = (None if isinstance(self.reward, str) else self.reward), self.path_loss
+        worlds = _world_of(tuned_on), _world_of(tuned_on.for_test())
+        is_tuned = _world_of(self) in worlds and not any((*plugins, self.mobility))
+        return sources[0].tuned_rule, is_tuned
 
     def describe(self) -> dict[str, str]:
         """The names of all that a built-in game's name and a scenario leave out.
@@ -213,6 +219,11 @@ def _suite_task(name: str) -> Task:
 
 TASKS: Mapping[str, Task] = _Tasks()
 """The tasks of the suite by id, as they are for training."""
+
+
+def _world_of(task: Task) -> dict[str, Any]:
+    """Its scenario, whatever that is called and however long it is played."""
+    return dict(task.scenario) | {"description": None, "steps": None}
 
 
 def reward_names(game: Game) -> list[str]:

@@ -46,6 +46,8 @@ class TwoStep(_Planning):
 class Oracle(_Planning):
     """Asks for the best terms for the coming interval. If all do, they get its best schedule."""
 
+    changes_rules = True
+
     def __init__(self, env: PolicyEnv, agent: str) -> None:
         super().__init__(env, agent)
         self.core.foresees[self.index] = True

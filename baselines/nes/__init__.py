@@ -59,6 +59,7 @@ class Static(Wac):
     """Owns its share of every cell, used or not, and admits the users that this can serve."""
 
     name = "static"
+    changes_rules = True
 
     def __init__(self, env: PolicyEnv, agent: str, guard: float | None = None) -> None:
         super().__init__(env, agent, guard)

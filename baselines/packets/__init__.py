@@ -7,6 +7,7 @@ import numpy as np
 from slice_env._jit.arrays import Float32Array, FloatArray
 from slice_env.baselines.common import Zeros
 from slice_env.baselines.packets.rule import MarginBySlice
+from slice_env.baselines.rule import Constant, Rule
 from slice_env.envs.baseline import Baseline, Random
 from slice_env.envs.packets.actions import action_for
 from slice_env.envs.packets.core import PacketsCore
@@ -37,8 +38,9 @@ class Static(_Claiming):
     """The operator splits every cell by the shares. A slice owns its share of every cell."""
 
     def __init__(self, env: PolicyEnv, agent: str) -> None:
+        self.changes_rules = env.scenario.packets.agents != "operator"
         super().__init__(env, agent)
-        self.core.isolated[self.index] = not self.core.rules.by_operator
+        self.core.isolated[self.index] = self.changes_rules
 
     def claim(self, columns: Mapping[str, FloatArray]) -> FloatArray:
         return columns["share"]
@@ -51,30 +53,36 @@ class Proportional(_Claiming):
         return columns["arrivals"] + columns["queue"] + 1 / columns["blocks"][..., None]
 
 
-class Margin(_Claiming):
+class Margin(Rule, _Claiming):
     """Splits in proportion to demand plus a square-root margin, with the scenario's constants."""
 
-    def __init__(self, env: PolicyEnv, agent: str) -> None:
-        super().__init__(env, agent)
-        core, slices = self.core, self.core.scenario.slices
-        rows = list(slices) * core.cells if core.rules.by_operator else [slices[self.index]]
-        self._settings = core.scenario.packets.margin
-        self._margin = np.array([slice_.margin for slice_ in rows])
-        self._demand_gain = np.array([slice_.demand_gain for slice_ in rows])
+    core: PacketsCore
+
+    def declare(self) -> dict[str, Constant]:
+        shared, gain = self.core.scenario.packets.margin, Constant(1.0, 0.7, 0, 1e9, is_scale=True)
+        declared = {
+            "recency": Constant(shared.recency, 0.2, 0, 1),
+            "queue_gain": gain._replace(start=shared.queue_gain),
+            "exponent": Constant(shared.exponent, 0.3, 0, 4),
+        }
+        if not self.core.rules.by_operator:
+            declared["rival_exponent"] = Constant(shared.rival_exponent, 0.2, 0, 4)
+        for slice_ in self.core.scenario.slices:
+            for key in ("margin", "demand_gain"):
+                declared[f"{slice_.name}.{key}"] = gain._replace(start=getattr(slice_, key))
+        return declared
 
     def claim(self, columns: Mapping[str, FloatArray]) -> FloatArray:
-        settings, rules = self._settings, self.core.rules
+        core, names, c = self.core, self.core.scenario.names, self.constants
+        rows = names * core.cells if core.rules.by_operator else [names[self.index]]
         need = need_of(
             columns,
-            recency=settings.recency,
-            demand_gain=self._demand_gain,
-            margin=self._margin,
-            queue_gain=settings.queue_gain,
+            recency=c["recency"],
+            demand_gain=np.array([c[f"{name}.demand_gain"] for name in rows]),
+            margin=np.array([c[f"{name}.margin"] for name in rows]),
+            queue_gain=c["queue_gain"],
         )
-        price = (
-            1.0 if rules.by_operator else (columns["rival_load"] + 0.01) ** settings.rival_exponent
-        )
-        return need**settings.exponent * price
+        return need ** c["exponent"] * (columns["rival_load"] + 0.01) ** c.get("rival_exponent", 0)
 
 
 class BestFixed(Baseline):

@@ -70,7 +70,7 @@ class Gllg(Priority):
     """Splits its share by priority, as MORA does, and lets GLLG pick its users' cells."""
 
     core: ScpaCore
-    sees_state = True
+    sees_state = changes_rules = True
 
     def __init__(self, env: PolicyEnv, agent: str) -> None:
         super().__init__(env, agent)

@@ -11,6 +11,7 @@ import numpy as np
 from slice_env._io.text import pluralised
 from slice_env._io.writing import write_atomically
 from slice_env.envs.core import Core
+from slice_env.eval.marks import mark_notes
 from slice_env.eval.match import Match
 from slice_env.eval.report import charts
 from slice_env.eval.report.replay import SIDE, Replay
@@ -49,6 +50,7 @@ def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> 
         headings=headings.values(),
         scores=scores,
         meanings={heading: meaning for heading, meaning in meanings.items() if meaning},
+        mark_notes=mark_notes(results.policies.values()),
         replay=replay,
         tradeoff=tradeoff,
         alone=len(core.agents) < len(results.slices),

@@ -2,9 +2,13 @@
 
 import os
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
 
 from slice_env._io.storage import read_stored, write_stored
+from slice_env._io.text import pluralised
+from slice_env.eval.marks import Marked
 from slice_env.eval.statistics import Interval
 from slice_env.settings import Settings
 
@@ -19,20 +23,38 @@ class Run(Settings):
     """The metric. It is None where there is none, as there is no regret under static slicing."""
 
 
-class MethodResult(Settings):
+class MethodResult(Marked):
     metric: Interval | None
     score: Interval | None
-    sees_state: bool
-    runs: list[Run]
+    """None where the bound is not clearly ahead of the rule, or the policy has no metric."""
+    runs: Annotated[list[Run], Field(min_length=1)]
 
 
 class TaskResult(Settings):
     metric: str
     higher_is_better: bool
     seed: int
-    rule_by_episode: list[float]
+    rule_by_episode: Annotated[list[float], Field(min_length=1)]
     bound_by_episode: list[float]
-    policies: dict[str, MethodResult]
+    policies: Annotated[dict[str, MethodResult], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        lengths = {len(run.by_episode) for method in self.policies.values() for run in method.runs}
+        if lengths | {len(self.bound_by_episode)} != {len(self.rule_by_episode)}:
+            raise ValueError("must have as many episodes for the rule, the bound and every run")
+        return self
+
+    @property
+    def note(self) -> str | None:
+        """Why there are no scores, if there are none."""
+        if not any(method.metric and not method.score for method in self.policies.values()):
+            return None
+        episodes = pluralised(len(self.rule_by_episode), "episode")
+        return (
+            f"Over {episodes} the bound is not clearly ahead of the rule, so there is no score. "
+            "Compare the metrics, or give more --episodes."
+        )
 
     @property
     def rule(self) -> float:
@@ -51,7 +73,13 @@ class SuiteResults(Settings):
     """Whether scoring was stopped early. `tasks` then has those that were finished."""
     command: str
     versions: dict[str, str]
-    tasks: dict[str, TaskResult]
+    tasks: Annotated[dict[str, TaskResult], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _same_policies(self) -> Self:
+        if any(len(task.policies) != len(self.policies) for task in self.tasks.values()):
+            raise ValueError("Every task must have the same policies")
+        return self
 
     @property
     def policies(self) -> list[str]:
@@ -69,6 +97,7 @@ class SuiteResults(Settings):
                     for policy, method in task.policies.items()
                 },
             }
+            | ({"note": task.note} if task.note else {})
             for name, task in self.tasks.items()
         }
         return {"tasks": tasks} | ({"partial": True} if self.partial else {})

@@ -18,8 +18,8 @@ from slice_env.envs.limits import check_recording
 from slice_env.errors import InputError
 from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
 from slice_env.eval.match import Match
-from slice_env.eval.runs import named_policies, runs_of
-from slice_env.eval.statistics import mean_interval
+from slice_env.eval.runs import find_run, named_policies, runs_of
+from slice_env.eval.statistics import clipped, mean_interval
 from slice_env.eval.suite.marl_eval import MARL_EVAL_FILE, marl_eval_data
 from slice_env.eval.suite.results import SUITE_FILE, MethodResult, Run, SuiteResults, TaskResult
 from slice_env.game import Benchmark
@@ -120,7 +120,14 @@ class _TaskTrial(Trial[float]):
     def _runs(self, env: ParallelSlicesEnv, name: str, method: Any) -> list[Match]:
         try:
             runs = runs_of(name, self._filled(method), self._task.game)
-            return [Match(env, [self._filled(run)] * len(env.possible_agents)) for run in runs]
+            sources = [find_run(name, self._filled(run), self._task.game) for run in runs]
+            matches = [Match(env, [source] * len(env.possible_agents)) for source in sources]
+            if any("changes_rules" in match.marks() for match in matches):
+                raise InputError(
+                    f"The policy {name!r} changes the task's rules, as loading a baseline such as "
+                    "static or gllg does, so it has no score here. Use `evaluate`, which marks it."
+                )
+            return matches
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 
@@ -132,12 +139,14 @@ class _TaskTrial(Trial[float]):
     def result(self) -> TaskResult:
         rule, bound, *rest = metric_from(self._task, np.array(self.scores))
         benchmark, policies = _benchmark(self._task), {}
+        has_scale = _is_clearly_ahead(benchmark, bound - rule)
         for name, matches in self._matches.items():
             metric, rest = np.array(rest[: len(matches)]), rest[len(matches) :]
+            estimate = mean_interval(metric)
             policies[name] = MethodResult(
-                metric=mean_interval(metric, np.ones(len(rule))),
-                score=mean_interval(metric - rule, bound - rule),
-                sees_state=any(getattr(m.policies[0], "sees_state", False) for m in matches),
+                metric=estimate if benchmark.higher_is_better else clipped(estimate, 0),
+                score=mean_interval(metric - rule, bound - rule) if has_scale else None,
+                sees_state=any("sees_state" in match.marks() for match in matches),
                 runs=list(map(_run, matches, metric)),
             )
         return TaskResult(
@@ -175,8 +184,20 @@ class _Suite(Experiment[SuiteResults]):
         write_atomically(path, suite_page(results))
 
 
+def _is_clearly_ahead(benchmark: Benchmark, gap: FloatArray) -> bool:
+    """Whether the bound leads the rule, whose metric falls short of it by `gap` in each episode.
+
+    A proven bound never trails. Any other must lead by more than the sampling error, since
+    Fieller's interval of a ratio is otherwise unbounded.
+    """
+    lead = mean_interval(gap if benchmark.higher_is_better else -gap)
+    if lead is None:
+        return False
+    return lead.mean > 0 if benchmark.proven else len(gap) > 1 and lead.low > 0
+
+
 def _mean_returns(match: Match, seeds: range) -> FloatArray:
-    return match.returns(seeds).mean(axis=1)
+    return match.returns(seeds, audited=True).mean(axis=1)
 
 
 def _run(match: Match, metric: FloatArray) -> Run:

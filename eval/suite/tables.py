@@ -1,5 +1,6 @@
 """The suite's table as text, for the terminal and the report alike."""
 
+from slice_env.eval.marks import mark_notes
 from slice_env.eval.statistics import Interval
 from slice_env.eval.suite.results import MethodResult, SuiteResults
 
@@ -24,16 +25,21 @@ def metric_text(metric: Interval | None) -> tuple[str, str]:
 
 def method_label(name: str, method: MethodResult) -> str:
     runs = f" ({len(method.runs)} runs)" * (len(method.runs) > 1)
-    return name + runs + " *" * method.sees_state
+    return method.label(name + runs)
 
 
 def notes(results: SuiteResults) -> list[str]:
     methods = [method for task in results.tasks.values() for method in task.policies.values()]
+    is_single = any(len(task.rule_by_episode) == 1 for task in results.tasks.values())
     applies = {
         "A score of 0 is the rule, and 1 the bound.": True,
-        "Intervals are 95%, from resampling episodes and runs.": True,
-        "* sees the whole state.": any(method.sees_state for method in methods),
-        "A dash marks a policy that has no value of the metric.": not all(m.score for m in methods),
+        "Intervals are 95%, over episodes and over the runs of a method that has several.": True,
+        "One episode leaves the spread between episodes unknown.": is_single,
+        **dict.fromkeys(mark_notes(methods), True),
+        "A dash marks a policy that has no value of the metric.": not all(
+            m.metric for m in methods
+        ),
+        **{f"{name}: {task.note}": bool(task.note) for name, task in results.tasks.items()},
         "These are not the test seeds.": not results.on_test_seeds,
         "These results are partial: scoring was stopped before its end.": results.partial,
     }

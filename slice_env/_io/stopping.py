@@ -1,4 +1,4 @@
-"""What happens when work is stopped early, by Ctrl-C or by a failing disk.
+"""What happens when work is stopped early, by Ctrl-C, a failing disk or a failing policy.
 
 Python answers Ctrl-C only between bytecodes, so never inside a kernel. The handlers here are kept
 on a stack as well, from which the command can run them while its main thread is still busy.
@@ -45,13 +45,13 @@ def unwind(error: BaseException) -> None:
 def keeping(
     finished: Callable[[], Any], save: Callable[[Any], object] | None = None
 ) -> AbstractContextManager[None]:
-    """If Ctrl-C or an `OSError` stops the block, set the exception's `finished` to `finished()`.
+    """If Ctrl-C or an error stops the block, set the exception's `finished` to `finished()`.
 
     Unless that is None, `save` gets it too. If saving fails, that is only a warning.
     """
 
     def attach(error: BaseException | None) -> None:
-        if isinstance(error, KeyboardInterrupt | OSError):
+        if isinstance(error, KeyboardInterrupt | Exception):
             kept = vars(error)["finished"] = finished()
             try:
                 if kept is not None and save is not None:

@@ -7,6 +7,7 @@ from typer import Option
 
 from slice_env._io.text import pluralised
 from slice_env.cli import options
+from slice_env.cli.evaluate import print_marks
 from slice_env.cli.terminal import (
     print_error,
     print_json,
@@ -65,15 +66,16 @@ def compare(
 def _print_json(results: "Comparison") -> None:
     keys = {"methods", "partial", "episodes"} if results.partial else {"methods"}
     print_json(results.model_dump(include=keys))
+    print_marks(results.methods, json=True)
 
 
 def _print_tables(results: "Comparison") -> None:
     from slice_env.eval.comparison import METRICS
-    from slice_env.eval.tables import metric_heading, score_text
+    from slice_env.eval.tables import interval_note, metric_heading, score_text
 
     self_play, cross_play = [], []
     for name, method in results.methods.items():
-        marked = name + " *" * method.sees_state
+        marked = method.label(name)
         scores = (score_text(metric, method.metrics[metric]) for metric in METRICS)
         self_play.append([marked, str(method.runs), *map("\n".join, scores)])
         returns = (score_text("return", score) for score in method.against.values())
@@ -83,8 +85,8 @@ def _print_tables(results: "Comparison") -> None:
     print_table(["policy", "runs", *headings], self_play, numbers_from=1)
     print_text("\nCross-play: one slice's return, where the column's policy plays all the others.")
     print_table(["policy", *results.methods], cross_play, numbers_from=1)
-    seeing = " * sees the whole state." * any(m.sees_state for m in results.methods.values())
     episodes = pluralised(results.episodes, "episode")
-    print_text(f"Interquartile means over runs and {episodes}, with 95% intervals.{seeing}")
+    print_text(f"Interquartile means over runs and {episodes}{interval_note(results.episodes)}")
+    print_marks(results.methods, json=False)
     if results.partial:
         print_text("These results are partial: comparing was stopped before its end.")

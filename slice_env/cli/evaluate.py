@@ -1,5 +1,6 @@
 """`slice-env evaluate`."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,6 +21,7 @@ from slice_env.game import Game
 from slice_env.registry import DEFAULT_GAME
 
 if TYPE_CHECKING:
+    from slice_env.eval.marks import Marked
     from slice_env.eval.results import Results
 
 _POLICY = (
@@ -82,19 +84,35 @@ def evaluate(
 
 def print_results(results: "Results", game: Game, out: Path | None, json: bool) -> None:
     from slice_env.eval.driver import REPORT_FILE
-    from slice_env.eval.tables import score_table
+    from slice_env.eval.tables import interval_note, score_table
 
     if json:
         print_json(results.summary())
     else:
         headings, scores = score_table(results, game)
-        marks = {name: " *" * policy.sees_state for name, policy in results.policies.items()}
-        rows = [[name + marks[name], *map("\n".join, row)] for name, row in scores.items()]
+        rows = [
+            [results.policies[name].label(name), *map("\n".join, row)]
+            for name, row in scores.items()
+        ]
         print_table(["policy", *headings.values()], rows, numbers_from=1)
-        seeing = " * sees the whole state." * any(marks.values())
         episodes = pluralised(results.episodes, "episode")
-        print_text(f"Means over {episodes}, with 95% intervals.{seeing}")
+        print_text(f"Means over {episodes}{interval_note(results.episodes)}")
         if results.partial:
             print_text("These results are partial: scoring was stopped before its end.")
+    print_marks(results.policies, json)
     if out is not None:
         (print_error if json else print_text)(f"Report: {out / REPORT_FILE}")
+
+
+def print_marks(policies: Mapping[str, "Marked"], json: bool) -> None:
+    """Explain a table's marks. Beside JSON, the marked policies are named on standard error."""
+    from slice_env.eval.marks import mark_notes
+
+    notes = mark_notes(policies.values())
+    if json and notes:
+        marked = [
+            label for name, policy in policies.items() if (label := policy.label(name)) != name
+        ]
+        print_error("\n".join([", ".join(marked), *notes]))
+    elif notes:
+        print_text("\n".join(notes))

@@ -90,7 +90,7 @@ def progress_bars() -> Iterator[Progress]:
 
 
 def showing_finished(show: Callable[[Any], None]) -> AbstractContextManager[None]:
-    """If Ctrl-C or a full disk stops the block, `show` what it kept with `stopping.keeping`."""
+    """If Ctrl-C or an error stops the block, `show` what it kept with `stopping.keeping`."""
     stdout = sys.stdout
 
     def handle(error: BaseException | None) -> None:
@@ -98,7 +98,7 @@ def showing_finished(show: Callable[[Any], None]) -> AbstractContextManager[None
             with redirect_stdout(stdout):
                 show(finished)
                 stdout.flush()
-        elif hasattr(error, "finished"):
+        elif hasattr(error, "finished") and isinstance(error, KeyboardInterrupt | OSError):
             print_error("Nothing had finished, so there is nothing to report.")
 
     return on_exit(handle)

@@ -13,6 +13,11 @@ from slice_env.errors import InputError
 ActionSpace = Box | Discrete | MultiDiscrete
 
 
+class ActionError(InputError):
+    env: int
+    """The copy whose action is not allowed."""
+
+
 def is_supported(space: Any) -> bool:
     """Whether `space` is a flat, bounded float32 `Box`, or is discrete and counts from 0."""
     if isinstance(space, Box):
@@ -111,10 +116,12 @@ class ActionCheck:
         demand = "finite"
         if self._choices is not None:
             demand = f"an integer from 0 to {self._choices[place] - 1}"
-        raise InputError(
+        error = ActionError(
             f"The action of {agents[agent]!r}{where} has {flat[env, agent, place]} at index "
             f"{place}, which must be {demand}."
         )
+        error.env = int(env)
+        raise error
 
 
 @kernel

@@ -17,12 +17,17 @@ class Baseline:
     """A subclass narrows this to the core of its game."""
     form = FULL
     sees_state = False
+    changes_rules = False
+    """Whether making it changes the game's mechanism, as static slicing does."""
     is_slow = False
     """Whether it spends its time in a solver, so that scoring gains nothing from batches."""
 
     def __init__(self, env: PolicyEnv, agent: str) -> None:
         self.core = env.core
         self.index = env.possible_agents.index(agent)
+        # The core keeps these, since a user's policy may load this one and hide it.
+        marks = (mark for mark in ("sees_state", "changes_rules") if getattr(self, mark))
+        self.core.policy_marks[self.index].update(marks)
 
     def reset(self) -> None:
         """Most baselines are stateless."""

@@ -1,6 +1,7 @@
 """What every game's batched core does alike: seeds, the clock, threads, outputs and plug-ins."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -101,6 +102,8 @@ class Core(ABC):
         """(envs, agents), from the latest step, if it is tracked."""
         self.last_observation: Float32Array = np.zeros((0, 0, 0), np.float32)
         """(envs, agents, size), from the latest reset or step."""
+        self.policy_marks = defaultdict[int, set[str]](set)
+        """By agent: `sees_state` or `changes_rules`, if a baseline made for its seat does so."""
         self._memo: dict[str, Any] = {}
         self._superseded = False
         self._interrupted = False

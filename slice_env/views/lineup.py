@@ -84,6 +84,7 @@ class Lineup:
             action[:, index] = full_action
         for seat in self.seats.values():
             action[:, seat.index] = seat.full_actions(core.last_observation[:, seat.index])
+        self.last_action = action
         return core.step(action)
 
     def play(self, seed: Any) -> Iterator[Core]:

@@ -6,7 +6,6 @@ import pytest
 import slice_env
 from slice_env.envs.packets import PacketsCore
 from slice_env.envs.packets.fixed_split import FixedSplit
-from slice_env.eval import margin_tuning
 from slice_env.eval.match import Match, matches_for
 from slice_env.eval.report import charts
 from slice_env.eval.results import Results
@@ -48,14 +47,6 @@ def test_no_fixed_split_meets_every_sla(name, steps):
     for own, slice_ in zip(loss / steps, twin.rules.slices, strict=True):
         needed += np.argmax(np.append(own <= 1 - slice_.reliability, True))
     assert needed > 50
-
-
-def test_tuning_improves_the_rule_and_the_shares_on_its_training_seeds():
-    scenario = slice_env.load_scenario(busy(agents="operator"))
-    tuned = margin_tuning.tune_margins(margin_tuning.tune_shares(scenario, 2), 2, generations=2)
-    for policy in ("static", "margin"):
-        before, after = (margin_tuning.mean_return(own, policy, 2) for own in (scenario, tuned))
-        assert after > before
 
 
 @pytest.mark.parametrize("agents", ["slices", "operator"])

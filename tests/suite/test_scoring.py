@@ -21,17 +21,14 @@ def test_the_rule_scores_zero_and_the_equilibrium_one(command):
         "nash",
         "--policy",
         "priority",
-        "--policy",
-        "static",
     )
     result = command("suite", "--task", SMALL, *policies, "--episodes", 6, "--seed", 4, "--json")
     ((name, task),) = json.loads(result.out)["tasks"].items()
     assert (name, task["metric"], task["bound"]) == (SMALL, "regret", 0)
-    rule, nash, priority, static = task["policies"].values()
+    rule, nash, priority = task["policies"].values()
     assert rule["score"] == {"mean": 0, "low": 0, "high": 0}
     assert rule["mean"] == pytest.approx(task["rule"])
     assert nash["score"]["low"] == pytest.approx(1, abs=1e-3)
-    assert static["mean"] is static["score"]["mean"] is None
 
     plain = slice_env.evaluate("priority", "scpa", "small", episodes=6, seed=4)
     assert priority["mean"] == pytest.approx(plain.policies["priority"].metrics["regret"].mean)
@@ -68,6 +65,7 @@ def test_a_folder_of_seeds_for_each_task_is_one_method_in_every_file(command):
     result = command("suite", *chosen, *policies, "--episodes", 2, "--out", "out")
     assert "runs/{task} (2 runs)" in result.out
     assert "not the test seeds" in result.out
+    assert "leaves out 'mine.py:zeros', which has one run" in result.err
     assert "runs/{task}" in Path("out/report.html").read_text("utf-8")
     results = SuiteResults.load("out")
     assert 0 < results.tasks["downloads-v0"].bound < results.tasks["downloads-v0"].rule < 20
@@ -75,6 +73,7 @@ def test_a_folder_of_seeds_for_each_task_is_one_method_in_every_file(command):
     exported = json.loads(Path("out/marl_eval.json").read_text())["slice-env"]
     assert list(exported) == names
     for name, algorithms in exported.items():
+        assert list(algorithms) == ["runs/{task}"]
         for policy, runs in algorithms.items():
             assert list(runs) == ["run_0", "run_1"]
             assert all(list(run) == ["step_1", "absolute_metrics"] for run in runs.values())
