@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from typing import Any
 
-from slice_env._io.progress import Progress, logged_progress
+from slice_env._io.progress import Progress, heartbeat
 from slice_env._io.stopping import on_exit
 from slice_env._io.text import printable
 
@@ -74,18 +74,23 @@ def progress_bars() -> Iterator[Progress]:
         *columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4
     )
     tasks: dict[str, Any] = {}
-    log = logged_progress()
+    latest = "Still working"
 
     def report(name: str, done: float) -> None:
+        nonlocal latest
         if name not in tasks:
             bars.start()
             tasks[name] = bars.add_task(_safe(name), total=1.0)
         bars.update(tasks[name], completed=done)
-        if not bars.console.is_terminal:  # There the bars appear only at the end.
-            log(_safe(name), done)
+        latest = f"{_safe(name)}: {done:.0%}"
+
+    def status() -> str | None:
+        """Bars appear with the first report on a terminal, and elsewhere only at the end."""
+        return None if tasks and bars.console.is_terminal else latest
 
     # What a user's policy prints must not get into the JSON.
-    with on_exit(lambda _: bars.stop() if tasks else None), redirect_stdout(sys.stderr):
+    stop_bars = on_exit(lambda _: bars.stop() if tasks else None)
+    with stop_bars, redirect_stdout(sys.stderr), heartbeat(status):
         yield report
 
 

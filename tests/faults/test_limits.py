@@ -1,3 +1,4 @@
+import time
 import warnings
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import pytest
 import slice_env
 from slice_env import InputError, Scenario
 from slice_env._io import progress
+from slice_env.cli.terminal import progress_bars
 from slice_env.registry import GAMES
 
 PAIR = [{"users": 4}, {"users": 4}]
@@ -94,6 +96,21 @@ def test_long_work_logs_its_progress_and_quick_work_does_not(monkeypatch, caplog
     monkeypatch.setattr(progress, "_QUIET_S", 1000)
     assert (command(*words).code, caplog.messages) == (0, [])
     monkeypatch.setattr(progress, "_QUIET_S", 0)
-    assert command(*words).code == 0
+    scenario = slice_env.load_scenario("wide.toml")
+    slice_env.evaluate("priority", scenario=scenario, episodes=2, workers=1)
     assert {"Playing an episode: 50%", "Planning neighbour lists: 100%"} <= set(caplog.messages)
-    assert {"Planning pools", "Drawing"} <= {line.split(":")[0] for line in caplog.messages}
+    assert any(line.startswith("Planning pools") for line in caplog.messages)
+
+
+def test_a_command_shows_that_it_works_during_one_long_step(monkeypatch, caplog):
+    def wait_for(start):
+        deadline = time.monotonic() + 20
+        while not any(line.startswith(start) for line in caplog.messages):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    monkeypatch.setattr(progress, "_QUIET_S", 0.01)
+    with progress_bars() as report:
+        wait_for("Still working, after")
+        report("Scoring", 0.25)
+        wait_for("Scoring: 25%, after")
