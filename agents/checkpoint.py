@@ -1,12 +1,15 @@
 """A run folder's checkpoint: `checkpoint.json`, and the safetensors file that it names.
 
 The tensors go under a new name first, and then the JSON is replaced in one step. So a crash at any
-moment leaves a complete checkpoint, and nothing is ever unpickled.
+moment leaves a complete checkpoint, which can be read while training goes on. Nothing is ever
+unpickled.
 """
 
 import hashlib
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from statistics import fmean
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, Field
 
@@ -25,6 +28,29 @@ FORMAT_VERSION = 2
 CHECKPOINT_FILE = "checkpoint.json"
 
 _LearnerSettings = Annotated[dict[str, Any], AfterValidator(LearnerSettings)]
+COST = "cost"
+"""The key of the learning curve that the setting `cost_limit` bounds, in a constrained run."""
+_FINAL_FRACTION = 0.1  # of a run's steps, over which its final cost is averaged
+
+
+def _check_point(point: dict[str, float]) -> dict[str, float]:
+    if "steps" not in point:
+        raise ValueError("has no `steps`")
+    for key in ("steps", "seconds"):
+        if not 0 <= point.get(key, 0) <= 2**40:
+            raise ValueError(f"has {point[key]:g} {key}, which no run can have taken")
+    return point
+
+
+class Constraint(NamedTuple):
+    """The mean `cost` at the end of a run, and the `limit` that it was to keep."""
+
+    cost: float
+    limit: float
+
+    @property
+    def met(self) -> bool:
+        return self.cost <= self.limit
 
 
 class Checkpoint(Settings):
@@ -45,7 +71,9 @@ class Checkpoint(Settings):
     episodes: Count = 0
     """Batches of episodes begun."""
     seconds: NonNegative = 0.0
-    learning_curve: list[dict[str, float]] = Field(default_factory=list)
+    learning_curve: list[Annotated[dict[str, float], AfterValidator(_check_point)]] = Field(
+        default_factory=list
+    )
     command: str
     versions: dict[str, str]
     sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] = "0" * 64
@@ -53,6 +81,15 @@ class Checkpoint(Settings):
     @property
     def form(self) -> str:
         return self.task.get("form", FULL)
+
+    @property
+    def constraint(self) -> Constraint | None:
+        """None unless the learner had a limit on a cost."""
+        points = [point for point in self.learning_curve if COST in point]
+        if not points or not isinstance(limit := self.settings.get("cost_limit"), int | float):
+            return None
+        start = (1 - _FINAL_FRACTION) * points[-1]["steps"]
+        return Constraint(fmean(point[COST] for point in points if point["steps"] >= start), limit)
 
     @property
     def tensor_file(self) -> str:
@@ -65,6 +102,8 @@ def save_checkpoint(
     """Returns `checkpoint` as it was saved, with the checksum of the tensors."""
     from safetensors.torch import save
 
+    if name := first_not_finite(tensors):
+        raise InputError(f"Nothing was saved in {folder}, because {name} is not finite.")
     content = save({name: tensor.contiguous() for name, tensor in tensors.items()})
     checkpoint = checkpoint.model_copy(update={"sha256": hashlib.sha256(content).hexdigest()})
     weights = folder / checkpoint.tensor_file
@@ -83,25 +122,52 @@ def save_checkpoint(
 
 
 def load_checkpoint(folder: Path) -> tuple[Checkpoint, dict[str, "Tensor"]]:
-    path = folder / CHECKPOINT_FILE
-    if not path.exists():
-        raise InputError(f"{folder} holds no {CHECKPOINT_FILE}. Give the --out folder of `train`.")
-    checkpoint = Checkpoint.parse(read_stored(path, FORMAT_VERSION, {1: _from_format_1}), str(path))
+    checkpoint, content = _read_files(folder)
     require_learning(f"The trained policy in {folder}")
     from safetensors import SafetensorError
     from safetensors.torch import load
 
     weights = folder / checkpoint.tensor_file
-    if not weights.is_file():
-        raise InputError(f"{weights} is missing, though {CHECKPOINT_FILE} names it.")
-    content = weights.read_bytes()
     if hashlib.sha256(content).hexdigest() != checkpoint.sha256:
-        raise InputError(f"{weights} is damaged: it does not match the checksum in {path.name}.")
+        raise InputError(
+            f"{weights} is damaged: it does not match the checksum in {CHECKPOINT_FILE}."
+        )
     try:
         tensors = load(content)
     except (SafetensorError, KeyError) as error:
         raise InputError(f"{weights} is damaged: {error}") from None
+    if name := first_not_finite(tensors):
+        raise InputError(
+            f"The run in {folder} diverged: {name} is not finite. Train again with a lower "
+            "learning_rate."
+        )
     return checkpoint, {standard_tensor_name(name): tensor for name, tensor in tensors.items()}
+
+
+def first_not_finite(tensors: dict[str, "Tensor"]) -> str | None:
+    """The name of a tensor that holds NaN, or what is infinite in the networks' 32 bits."""
+    names = (name for name in sorted(tensors) if not tensors[name].float().isfinite().all())
+    return next(names, None)
+
+
+def _read_files(folder: Path) -> tuple[Checkpoint, bytes]:
+    """If a run removes the weights before they are read, its JSON names newer ones by then."""
+    path, missing = folder / CHECKPOINT_FILE, None
+    if not path.exists():
+        raise InputError(
+            f"{folder} holds no {CHECKPOINT_FILE}. Give the --out folder of `train`, once that has "
+            "played its first episodes."
+        )
+    while True:
+        stored = read_stored(path, FORMAT_VERSION, {1: _from_format_1})
+        checkpoint = Checkpoint.parse(stored, str(path))
+        weights = folder / checkpoint.tensor_file
+        with suppress(FileNotFoundError):
+            if weights.is_file():
+                return checkpoint, weights.read_bytes()
+        if weights == missing:
+            raise InputError(f"{weights} is missing, though {CHECKPOINT_FILE} names it.")
+        missing = weights
 
 
 def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:

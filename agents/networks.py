@@ -10,6 +10,7 @@ from slice_env.agents.recurrent import MAX_MEMORY_SIZE, Memory, MemoryPer, Recur
 from slice_env.envs.core import Core
 from slice_env.envs.forms import Form
 from slice_env.envs.observation import ObservationLayout
+from slice_env.errors import InputError
 from slice_env.plugins.references import loaded, loaded_subclass
 
 ACTORS = {
@@ -59,6 +60,8 @@ class Actors(nn.Module):
     def act(self, observation: Tensor, agent: int) -> Tensor:
         """The deterministic action: the mode of the distribution."""
         output = self(observation, torch.full((len(observation),), agent))
+        if output.isnan().any():  # The mode of a discrete distribution would hide it.
+            raise InputError("The policy's network gives NaN. Its training may have diverged.")
         mode = self.first.distribution(output, 1.0).mode.nan_to_num(1)  # NaN is a Bernoulli's tie
         return self.first.action(mode, observation)
 

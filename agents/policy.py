@@ -1,7 +1,6 @@
 """A trained network as a policy."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import torch
 
 from slice_env._jit.arrays import Float32Array
 from slice_env.agents.checkpoint import Checkpoint
+from slice_env.agents.isolation import DrawingFrom, one_thread
 from slice_env.agents.networks import build_network, built_from
 from slice_env.agents.recurrent import Stateful
 from slice_env.envs.core import Core
@@ -18,17 +18,6 @@ from slice_env.envs.policy import PolicyEnv
 from slice_env.errors import InputError
 
 Tensors = dict[str, torch.Tensor]
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Networks this small gain nothing from more threads, and stall if those wait for a core."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def with_prefix(prefix: str, tensors: Tensors) -> Tensors:
@@ -53,7 +42,7 @@ def check_shapes(
             networks = build()
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, RuntimeError, OverflowError) as error:
+    except (KeyError, TypeError, ValueError, RuntimeError, OverflowError, AttributeError) as error:
         raise misfit(folder, f"{error!r:.200}") from None
     for prefix, network in networks.items():
         needed, stored = network.state_dict(), with_prefix(prefix, tensors)
@@ -93,8 +82,8 @@ class LearnedPolicy:
             self._inputs = env.observation_layout.indices_of(layout)
         seat, settings = built_from(core, env.form), checkpoint.network_settings
         build = partial(build_network, checkpoint.network, seat, layout, settings)
-        with torch.random.fork_rng():
-            check_shapes(lambda: {"network.": build()}, tensors, folder)
+        check_shapes(lambda: {"network.": build()}, tensors, folder)
+        with DrawingFrom(torch.Generator()):
             self.network = build().eval()
         self.network.load_state_dict(with_prefix("network.", tensors))
 

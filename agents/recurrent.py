@@ -62,13 +62,13 @@ class Memory(nn.Module):
         columns = table[..., : len(self.base.columns)].flatten(-2)
         return torch.cat([columns, values[..., : len(self.base.values)]], dim=-1)
 
-    def fit(self, observation: Tensor) -> Tensor:
+    def fit(self, observation: Tensor, generator: torch.Generator) -> Tensor:
         """Fit the normalisers. Returns `observation` with states that span the GRU's range."""
         table, values = self.base.split(observation)
         self.rows.fit(table[..., self._inputs][self._active(observation) > 0])
         self.values.fit(values)
-        states = torch.rand(len(observation), max(self.base.rows, 1), self.gru.hidden_size)
-        return self._extended(observation, 2 * states - 1)
+        shape = len(observation), max(self.base.rows, 1), self.gru.hidden_size
+        return self._extended(observation, 2 * torch.rand(shape, generator=generator) - 1)
 
     def _active(self, observation: Tensor) -> Tensor:
         if self.base.roles.active is None:
@@ -122,8 +122,13 @@ def split_network(network: Any) -> tuple[Memory | None, Any]:
     return (network.memory, network.inner) if isinstance(network, Recurrent) else (None, network)
 
 
-def fit_all(memory: Memory | None, networks: list[nn.Module], observation: Tensor) -> None:
+def fit_all(
+    memory: Memory | None,
+    networks: list[nn.Module],
+    observation: Tensor,
+    generator: torch.Generator,
+) -> None:
     """Fit all normalisers to a batch of observations without the memory."""
-    extended = observation if memory is None else memory.fit(observation)
+    extended = observation if memory is None else memory.fit(observation, generator)
     for network in networks:
         fit_normalisers(network, extended)

@@ -25,6 +25,9 @@ class Curve:
         for key, value in log.items():
             self._pending[key].append(value)
 
+    def has(self, key: str) -> bool:
+        return key in self._pending or any(key in point for point in self.points)
+
     def add_point(self, steps: int, seconds: float, progress: float) -> None:
         """Close a point, if one is due. Means that are not finite are left out."""
         if not self._pending or progress < min(self._due, 1):

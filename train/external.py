@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,10 +11,11 @@ from torch import nn
 from slice_env._jit.arrays import FloatArray
 from slice_env.agents.mlp import Mlp, sizes_of
 from slice_env.envs.core import Core
-from slice_env.envs.memory import require_memory
-from slice_env.settings import Fraction, Number, Positive, PositiveCount, Settings
+from slice_env.settings import Fraction, Number, PositiveCount, Settings
 from slice_env.task import Task
+from slice_env.train.divergence import DivergenceError
 from slice_env.train.learner import Learner, Log, log_of
+from slice_env.train.sizes import Epochs, Scale
 from slice_env.views.vector import VectorSlicesEnv
 
 _STEPS_PER_UPDATE = 2048  # of single agents, unless an episode has more
@@ -25,8 +25,8 @@ _BYTES_KEPT = 16  # per number observed: the libraries hold a few copies of a ba
 class ExternalSettings(Settings):
     num_envs: PositiveCount  # copies of the game, each playing one episode for an update
     hidden_size: PositiveCount = 64  # of the two hidden layers
-    learning_rate: Positive = 1e-3
-    n_epochs: PositiveCount = 4  # passes over each batch
+    learning_rate: Scale = 1e-3
+    n_epochs: Epochs = 4  # passes over each batch
     batch_size: PositiveCount = 512  # steps of single agents in a minibatch
     gamma: Fraction = 0.9
     log_std_init: Annotated[Number, Field(ge=-10, le=2)] = -1.5  # of a Gaussian policy
@@ -36,6 +36,7 @@ class ExternalLearner(Learner):
     """One policy for all agents. An update takes one whole episode of each copy."""
 
     settings_class = ExternalSettings
+    settings: ExternalSettings
     envs: VectorSlicesEnv
     network_name = "mlp"
 
@@ -49,24 +50,37 @@ class ExternalLearner(Learner):
         form, sizes = core.form, sizes_of(core.form, core.form.layout)
         return {"network.": Mlp(form, form.layout, **sizes, hidden_size=settings.hidden_size)}
 
+    @classmethod
+    def batch_bytes(cls, core: Core, settings: ExternalSettings) -> float:
+        rows = settings.num_envs * core.scenario.steps * len(core.agents)
+        return _BYTES_KEPT * rows * (core.form.layout.size + settings.hidden_size)
+
+    def __init__(self, task: Task, settings: ExternalSettings) -> None:
+        super().__init__(task, settings)
+        self.shuffler = np.random.RandomState(0)
+        """It stands in for NumPy's global generator, with which both libraries would shuffle."""
+
     @abstractmethod
     def update(self, seed: int) -> tuple[FloatArray, FloatArray]:
         """Play and learn. Return the rewards and regrets, by step and then by copy and agent."""
 
     def learn(self, seed: int) -> Iterator[Log]:
-        with _global_generator(seed):
+        self.shuffler.seed(seed % 2**32)
+        try:
             played = self.update(seed)
+        except ValueError as error:  # torch.distributions checks its parameters and samples.
+            if not str(error).startswith(("Expected parameter", "Expected value argument")):
+                raise
+            raise DivergenceError("the policy's distribution is not finite") from None
         reward, regret = (array.reshape(-1, len(self.envs.core.agents)) for array in played)
         yield log_of(self.envs.core, reward, regret)
 
     def attach(self, envs: VectorSlicesEnv, settings: ExternalSettings) -> None:
         core, layout = envs.core, envs.observation_layout
         core.tracks_regret = core.regret_is_exact
-        self.settings, self.envs = settings, envs
+        self.envs = envs
         self.steps_per_yield = envs.num_envs * envs.scenario.steps
         self.network_settings = sizes_of(core.form, layout) | {"hidden_size": settings.hidden_size}
-        rows = self.steps_per_yield * len(core.agents) + 4 * settings.hidden_size
-        require_memory(_BYTES_KEPT * rows * (layout.size + settings.hidden_size), "An update")
 
     def share_parameters(self, model: nn.Module, actor: list[nn.Module]) -> None:
         """Keep the linear layers of `actor` as an `Mlp`, and the rest of `model` as auxiliary."""
@@ -76,14 +90,3 @@ class ExternalLearner(Learner):
         )
         acting = set(network.parameters())
         self.auxiliary = nn.ParameterList(p for p in model.parameters() if p not in acting)
-
-
-@contextmanager
-def _global_generator(seed: int) -> Iterator[None]:
-    """Both libraries shuffle with NumPy's global generator. Seed it, and put it back afterwards."""
-    before = np.random.get_state()  # noqa: NPY002
-    np.random.seed(seed % 2**32)  # noqa: NPY002
-    try:
-        yield
-    finally:
-        np.random.set_state(before)  # noqa: NPY002

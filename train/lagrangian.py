@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from slice_env._jit.arrays import BoolArray, FloatArray
+from slice_env.agents.checkpoint import COST
 from slice_env.errors import InputError
 from slice_env.settings import Positive
 from slice_env.task import Task
@@ -17,14 +18,14 @@ from slice_env.train.learner import Log
 from slice_env.train.objective import REWARD
 from slice_env.train.ppo import PpoLearner, PpoSettings
 from slice_env.train.rollout import Rollout
+from slice_env.train.sizes import Scale
 
-COST = "cost"
 _MAX_LOG_MULTIPLIER = 10.0
 
 
 class LagrangianSettings(PpoSettings):
     cost_limit: Positive = 0.01  # on the mean cost of an agent in a step
-    initial_multiplier: Positive = 1.0
+    initial_multiplier: Scale = 1.0
     multiplier_learning_rate: Positive = 0.05  # of its logarithm
 
 
@@ -52,8 +53,11 @@ class LagrangianLearner(PpoLearner):
         self, reward: FloatArray, info: dict[str, FloatArray], learning: BoolArray
     ) -> Tensor:
         self._costs.append(float(info[COST][learning].mean()))
-        penalty = float(self.objective.log_multiplier.exp()) * info[COST]
+        penalty = self.objective.multiplier * info[COST]
         return super().training_reward(reward - penalty, info, learning)
+
+    def running_cost(self) -> float | None:
+        return sum(self._costs) / len(self._costs) if self._costs else None
 
     def update(self, rollout: Rollout, last_observation: Tensor, state: Tensor | None) -> Log:
         log, settings = super().update(rollout, last_observation, state), self.settings
@@ -64,4 +68,4 @@ class LagrangianLearner(PpoLearner):
         log_multiplier = self.objective.log_multiplier + step
         log_multiplier = torch.clamp(log_multiplier, -_MAX_LOG_MULTIPLIER, _MAX_LOG_MULTIPLIER)
         self.objective.log_multiplier = log_multiplier
-        return log | {"cost": cost, "lagrange_multiplier": float(log_multiplier.exp())}
+        return log | {COST: cost, "lagrange_multiplier": self.objective.multiplier}

@@ -34,6 +34,8 @@ class Learner(ABC):
     auxiliary = torch.nn.Module()
     """What else is learned, but not needed to play: a critic, say."""
     optimizer: torch.optim.Optimizer
+    generator: torch.Generator
+    """The source of all its random draws. The training loop seeds it before each `learn`."""
     progress = 0.0
     """The fraction of the budget that is spent. The training loop keeps it up to date."""
 
@@ -50,12 +52,28 @@ class Learner(ABC):
     def networks(cls, core: Core, settings: Any) -> dict[str, torch.nn.Module]:
         """New networks of the sizes in `settings`, by the prefix of their names in `tensors`."""
 
-    @abstractmethod
-    def __init__(self, task: Task, settings: Any) -> None: ...
+    @classmethod
+    def batch_bytes(cls, core: Core, settings: Any) -> float:
+        """An estimate of the memory that the data and activations of an update take."""
+        return 0
+
+    def __init__(self, task: Task, settings: Any) -> None:
+        self.settings, self.generator = settings, torch.Generator()
 
     @abstractmethod
     def learn(self, seed: int) -> Iterator[Log]:
         """Play and learn from one batch of episodes, and yield what there is to log on the way."""
+
+    @property
+    def runs_foreign_code(self) -> bool:
+        """Whether `learn` calls users' code, which may draw from torch's global generator."""
+        packages = {type(part).__module__.split(".")[0] for part in self.network.modules()}
+        packages.add(type(self).__module__.split(".")[0])
+        return not packages <= {"slice_env", "torch"}
+
+    def running_cost(self) -> float | None:
+        """The cost that a constraint limits, so far in an episode or rollout that is unfinished."""
+        return None
 
     def anneal(self, learning_rate: float, warmup_updates: int = 50) -> None:
         """Set the learning rate: a linear warm-up, and a cosine decay over the budget."""

@@ -12,6 +12,8 @@ from slice_env.errors import InputError
 from slice_env.game import Objective
 
 REWARD = "reward"
+Copies = Sequence[tuple[Core, int]]
+"""For each copy of the game, its core and its index there."""
 
 
 class TrainingReward(nn.Module):
@@ -25,22 +27,31 @@ class TrainingReward(nn.Module):
         self._cost_limit = cost_limit
         self.register_buffer("log_multiplier", torch.tensor(2.0, dtype=torch.float64))
 
+    @property
+    def multiplier(self) -> float:
+        return float(self.log_multiplier.exp())
+
     def forward(self, reward: FloatArray, info: dict[str, FloatArray]) -> Tensor:
         if objective := self._objective:
             terms = [weight * info[key] for key, weight in objective.weights.items()]
             reward = np.sum(terms, axis=0)
             if objective.cost is not None:
-                reward = reward - float(self.log_multiplier.exp()) * info[objective.cost]
+                reward = reward - self.multiplier * info[objective.cost]
         # An opponent that has no regret, such as `static`, has NaN for the reward "regret".
-        return torch.from_numpy(reward).float().nan_to_num(0.0)
+        return torch.from_numpy(reward).float().nan_to_num(0.0, torch.inf, -torch.inf)
 
-    def update_multiplier(self, copies: Sequence[tuple[Core, int]], learning: BoolArray) -> None:
-        """One step of dual ascent, after these `copies` of cores have finished their episodes."""
-        if self._objective and (constraint := self._objective.constraint):
-            ratios = [core.episode_metrics(env)[constraint] for core, env in copies]
-            total, count = (np.array(ratios) * learning[:, None]).sum(axis=(0, 2))
-            violation = total / max(count * self._cost_limit, 1e-9) - 1
-            self.log_multiplier = (self.log_multiplier + 0.1 * min(violation, 1)).clamp(0, 6)
+    def cost(self, copies: Copies, learning: BoolArray, unit: float = 1.0) -> float | None:
+        """The metric that is constrained, if one is, in the episodes of these `copies` so far."""
+        if self._objective is None or self._objective.constraint is None:
+            return None
+        ratios = [core.episode_metrics(env)[self._objective.constraint] for core, env in copies]
+        total, count = (np.array(ratios) * learning[:, None]).sum(axis=(0, 2))
+        return float(total / max(count * unit, 1e-9))
+
+    def update_multiplier(self, copies: Copies, learning: BoolArray) -> None:
+        """One step of dual ascent, after these `copies` have finished their episodes."""
+        if (ratio := self.cost(copies, learning, unit=self._cost_limit)) is not None:
+            self.log_multiplier = (self.log_multiplier + 0.1 * min(ratio - 1, 1)).clamp(0, 6)
 
 
 def _find(core: Core, name: str) -> Objective:

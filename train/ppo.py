@@ -17,20 +17,26 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from slice_env._jit.arrays import BoolArray, FloatArray
+from slice_env.agents.checkpoint import COST
 from slice_env.agents.critic import Critic, RowCritic
+from slice_env.agents.isolation import DrawingFrom
 from slice_env.agents.networks import build_network, built_from
+from slice_env.agents.pooling import LOG_ZERO
 from slice_env.agents.recurrent import fit_all, split_network
 from slice_env.envs import FULL
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
-from slice_env.settings import Fraction, NonNegative, Positive, PositiveCount
+from slice_env.settings import Fraction, Positive, PositiveCount
 from slice_env.task import Task
+from slice_env.train.divergence import require_finite
 from slice_env.train.fixed_opponents import FixedOpponents
 from slice_env.train.learner import Learner, Log, log_of
 from slice_env.train.muon import ADAM_BETAS
 from slice_env.train.networks import NetworkSettings
 from slice_env.train.objective import REWARD, TrainingReward
 from slice_env.train.rollout import Rollout, gae
+from slice_env.train.sizes import Coefficient, Epochs, Scale, activation_bytes
+from slice_env.views.sources import needs_import
 from slice_env.views.vector import vector_env
 
 
@@ -40,14 +46,14 @@ class PpoSettings(NetworkSettings):
     num_groups: PositiveCount = 4  # episodes played side by side
     group_size: PositiveCount = 4  # copies that play each of them
     n_steps: PositiveCount = 16  # the length of a rollout
-    n_epochs: PositiveCount = 1  # passes over each rollout
+    n_epochs: Epochs = 1  # passes over each rollout
     num_minibatches: PositiveCount = 4
-    learning_rate: Positive = 0.003  # at its peak
+    learning_rate: Scale = 0.003  # at its peak
     gamma: Annotated[Fraction, Field(lt=1)] = 0.9
     gae_lambda: Fraction = 0.9
-    clip_range: Positive = 0.2
-    action_std: Positive = 0.3  # of a Gaussian policy; it is fixed
-    ent_coef: NonNegative = 0.0  # it decays linearly to 0 over the budget
+    clip_range: Scale = 0.2
+    action_std: Scale = 0.3  # of a Gaussian policy; it is fixed
+    ent_coef: Coefficient = 0.0  # it decays linearly to 0 over the budget
     max_grad_norm: Positive = 0.5
     critic_hidden_size: PositiveCount = 16
     separate_actors: bool = False  # an actor for each agent, in place of parameter sharing
@@ -63,6 +69,7 @@ class PpoSettings(NetworkSettings):
 
 class PpoLearner(Learner):
     settings_class = PpoSettings
+    settings: PpoSettings
     central_critic = False
 
     @staticmethod
@@ -81,8 +88,18 @@ class PpoLearner(Learner):
         critic = critic_class(actor.layout, settings.critic_hidden_size, agents)
         return {"network.": network, "auxiliary.critic.": critic}
 
+    @classmethod
+    def batch_bytes(cls, core: Core, settings: PpoSettings) -> float:
+        copies, layout = settings.num_groups * settings.group_size, core.form.layout
+        samples = copies * min(settings.n_steps, core.scenario.steps)
+        width = settings.hidden_size + settings.critic_hidden_size + settings.memory_size
+        per_sample = activation_bytes(core, width, settings.rows_computed(core))
+        # Acting takes all copies at once, and the first rollout is normalised whole.
+        rollout = activation_bytes(core, settings.memory_size, layout.rows) * samples
+        return rollout + per_sample * max(samples / settings.num_minibatches, copies / 4)
+
     def __init__(self, task: Task, settings: PpoSettings) -> None:
-        self.settings = settings
+        super().__init__(task, settings)
         self.steps_per_yield = num_envs = settings.num_groups * settings.group_size
         regret = task.game.load_core().regret_is_cheap
         if settings.opponents is None:
@@ -100,6 +117,14 @@ class PpoLearner(Learner):
         parameters = [*self.network.parameters(), *self.critic.parameters()]
         self.optimizer = torch.optim.Adam(parameters, betas=ADAM_BETAS, fused=True)
 
+    @property
+    def runs_foreign_code(self) -> bool:
+        opponents, game = self.settings.opponents, self.envs.core.task.game
+        return super().runs_foreign_code or bool(opponents and needs_import(opponents, game))
+
+    def running_cost(self) -> float | None:
+        return self.objective.cost(*self._seats)
+
     def learn(self, seed: int) -> Iterator[Log]:
         """Collect rollouts of `n_steps` from one batch of episodes, and update after each."""
         envs, settings = self.envs, self.settings
@@ -109,6 +134,7 @@ class PpoLearner(Learner):
         if isinstance(envs, FixedOpponents):
             learning = envs.assign_seats((seed % 2**32 + group) % len(envs.core.share))
             copies = envs.copies
+        self._seats = copies, learning
         first = envs.reset(seed=[seed + int(offset) for offset in group])[0]
         observation, state = self._remember(first, None)
         steps, rollout_state = [], None  # the memory before the rollout's first observation
@@ -123,8 +149,9 @@ class PpoLearner(Learner):
                 rollout, steps = Rollout(*map(torch.stack, zip(*steps, strict=True))), []
                 log |= self.update(rollout, observation, rollout_state)
                 rollout_state = state_before
-            if envs.core.finished:
+            if envs.core.finished and (cost := self.objective.cost(copies, learning)) is not None:
                 self.objective.update_multiplier(copies, learning)
+                log |= {COST: cost, "lagrange_multiplier": self.objective.multiplier}
             yield log
 
     def training_reward(
@@ -153,8 +180,11 @@ class PpoLearner(Learner):
         """Samples of the policy, their log-probabilities, and the actions that they stand for."""
         (envs, agents, _), flat = observation.shape, observation.flatten(0, 1)
         actor, agent = self.actors.first, torch.arange(agents).repeat(envs)
-        distribution = actor.distribution(self.actors(flat, agent), self.settings.action_std)
-        sample = distribution.sample()
+        output = self.actors(flat, agent)
+        require_finite("the actor's output", output.clamp(min=LOG_ZERO))  # A logit may be -inf.
+        distribution = actor.distribution(output, self.settings.action_std)
+        with DrawingFrom(self.generator):
+            sample = distribution.sample()
         parts = sample, distribution.log_prob(sample), actor.action(sample, flat)
         return (part.unflatten(0, (envs, agents)) for part in parts)
 
@@ -167,6 +197,7 @@ class PpoLearner(Learner):
         for _ in range(settings.n_epochs):
             for *minibatch, advantage, returns in self._minibatches(parts, state):
                 loss, log = self._loss(Rollout(*minibatch), advantage, returns)
+                require_finite("the loss", loss)
                 self.optimizer.zero_grad()
                 loss.backward()
                 for network in (self.network, self.critic):
@@ -180,10 +211,10 @@ class PpoLearner(Learner):
         """A recurrent policy gets whole sequences, through which its memory is backpropagated."""
         (steps, envs, agents), count = parts[0].shape[:3], self.settings.num_minibatches
         if self.memory is None:
-            for indices in torch.randperm(steps * envs).chunk(count):
+            for indices in torch.randperm(steps * envs, generator=self.generator).chunk(count):
                 yield [part.flatten(0, 1)[indices] for part in parts]
             return
-        for indices in torch.randperm(envs).chunk(count):
+        for indices in torch.randperm(envs, generator=self.generator).chunk(count):
             observation, *rest = (part[:, indices] for part in parts)
             start = None if state is None else state.unflatten(0, (envs, -1))[indices].flatten(0, 1)
             observation = self.memory.unroll(observation.flatten(1, 2), start)
@@ -195,7 +226,7 @@ class PpoLearner(Learner):
         observation = (
             observation if self.memory is None else self.memory.without_memory(observation)
         )
-        fit_all(self.memory, [self.actors, self.critic], observation)
+        fit_all(self.memory, [self.actors, self.critic], observation, self.generator)
         reward, horizon = rollout.reward[rollout.learning], 1 / (1 - self.settings.gamma)
         spread = reward.std(correction=0) + 0.1 * reward.abs().mean()
         self.critic.mean.fill_(reward.mean() * horizon)

@@ -5,8 +5,10 @@ time and need a Ray instance; this way none is started.
 """
 
 import logging
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,9 @@ import torch
 from gymnasium.spaces import Box, MultiDiscrete
 
 from slice_env._jit.arrays import FloatArray
+from slice_env.agents.isolation import DrawingFrom
 from slice_env.task import Task
+from slice_env.train.divergence import require_finite
 from slice_env.train.external import ExternalLearner, ExternalSettings
 from slice_env.views.vector import vector_env
 from slice_env.workers.cluster import require_ray
@@ -25,6 +29,7 @@ class RllibLearner(ExternalLearner):
         require_ray("The learner `rllib`", "tree", "pyarrow", "pandas")
         from ray.rllib.core import DEFAULT_MODULE_ID
 
+        super().__init__(task, settings)
         envs = vector_env(task, num_envs=settings.num_envs, threads=1)
         self.attach(envs, settings)
         space = envs.form.action_space
@@ -32,6 +37,7 @@ class RllibLearner(ExternalLearner):
         plain = MultiDiscrete(space.nvec) if isinstance(space, MultiDiscrete) else space
         spaces = envs.observation_layout.space(), plain
         config = _config(settings, continuous)
+        config.learners(learner_class=_ppo_learner_class(self.shuffler))
         config.environment(observation_space=spaces[0], action_space=plain)
         with _without_deprecations():
             self.learner = config.build_learner(spaces={DEFAULT_MODULE_ID: spaces})
@@ -66,12 +72,37 @@ class RllibLearner(ExternalLearner):
         output = self.module.forward_exploration({"obs": torch.from_numpy(observation)})
         logits = output["action_dist_inputs"]
         distribution = self.module.get_exploration_action_dist_cls().from_logits(logits)
-        action = distribution.sample()
+        with DrawingFrom(self.generator):
+            action = distribution.sample()
+        require_finite("an action", action)
         return {
             "actions": action.numpy(),
             "action_logp": distribution.logp(action).numpy(),
             "action_dist_inputs": logits.numpy(),
         }
+
+
+def _ppo_learner_class(shuffler: np.random.RandomState) -> type:
+    from ray.rllib.algorithms.ppo.torch.ppo_torch_learner import PPOTorchLearner
+
+    def shuffle(batch: Any) -> None:
+        order = shuffler.permutation(batch.count)
+        batch.update({key: column[order] for key, column in dict(batch).items()})
+        batch.intercepted_values = {}
+
+    class IsolatedLearner(PPOTorchLearner):
+        def _make_batch_if_necessary(self, *arguments: Any, **keywords: Any) -> Any:
+            batches = super()._make_batch_if_necessary(*arguments, **keywords)
+            for batch in batches.policy_batches.values():
+                batch.shuffle = partial(shuffle, weakref.proxy(batch))
+            return batches
+
+        def apply_gradients(self, gradients_dict: dict[Any, torch.Tensor]) -> None:
+            for gradient in gradients_dict.values():  # RLlib would replace NaN by 0, and go on.
+                require_finite("a gradient", gradient)
+            super().apply_gradients(gradients_dict)
+
+    return IsolatedLearner
 
 
 def _config(settings: ExternalSettings, continuous: bool) -> Any:

@@ -1,9 +1,11 @@
 """The training loop: budget and checkpoints, for any learner."""
 
 import os
+import threading
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -12,16 +14,25 @@ import numpy as np
 from slice_env._io.locking import claim_folder
 from slice_env._io.progress import Progress, silent
 from slice_env.agents.availability import require_learning
-from slice_env.agents.checkpoint import CHECKPOINT_FILE, Checkpoint, save_checkpoint
+from slice_env.agents.checkpoint import (
+    CHECKPOINT_FILE,
+    COST,
+    Checkpoint,
+    first_not_finite,
+    save_checkpoint,
+)
+from slice_env.errors import InputError
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.task import Choices, GameLike
 from slice_env.train.budget import Budget
 from slice_env.train.curve import Curve
 
 if TYPE_CHECKING:
-    from slice_env.train.learner import Learner
+    from slice_env.train.learner import Learner, Log
 
 _SECONDS_BETWEEN_CHECKPOINTS = 2.0
+_STARTING = threading.RLock()
+"""Making a learner imports parts of torch and RLlib whose circular imports are not thread-safe."""
 
 
 def train(
@@ -46,6 +57,9 @@ def train(
     learner is the game's own `algorithm`, or `ppo` if the task has another reward.
 
     Code is never taken from a resumed run. Name its own game, plug-ins and opponents again.
+
+    Divergence raises an `InputError`. A run that ends above its `cost_limit` warns, and the result
+    has the figures as its `constraint`.
     """
     folder, budget = Path(out), Budget(steps, minutes)
     with claim_folder(folder, overwrite or resume):
@@ -54,54 +68,81 @@ def train(
             warnings.warn(f"{folder} holds no checkpoint, so training starts afresh.", stacklevel=2)
         require_learning("Training")
 
-        import torch
-
-        from slice_env.agents.policy import one_thread
-        from slice_env.train import start
+        with _STARTING:
+            from slice_env.agents.isolation import one_thread
+            from slice_env.train import start
 
         request = start.Request(algorithm, game, scenario, choices, seed, settings or {})
-        with one_thread(), torch.random.fork_rng():
-            learner, checkpoint = (
-                start.resume(folder, request) if has_checkpoint else start.begin(request)
-            )
-            curve = Curve(checkpoint.learning_curve, folder)
-            return _loop(learner, checkpoint, budget, curve, folder, progress or silent)
+        with one_thread():
+            with _STARTING:
+                learner, checkpoint = (
+                    start.resume(folder, request) if has_checkpoint else start.begin(request)
+                )
+            checkpoint = _loop(learner, checkpoint, budget, folder, progress or silent)
+    if (constraint := checkpoint.constraint) and not constraint.met:
+        warnings.warn(
+            f"The run in {folder} missed its limit: it ends with a mean cost of "
+            f"{constraint.cost:.4g}, above the cost_limit of {constraint.limit:g}. Train for "
+            "longer, or raise the limit if no policy can keep it.",
+            stacklevel=2,
+        )
+    return checkpoint
 
 
 def _loop(
-    learner: "Learner",
-    start: Checkpoint,
-    budget: Budget,
-    curve: Curve,
-    folder: Path,
-    progress: Progress,
+    learner: "Learner", start: Checkpoint, budget: Budget, folder: Path, progress: Progress
 ) -> Checkpoint:
-    import torch
-
+    from slice_env.agents.isolation import DrawingFrom
+    from slice_env.train.divergence import DivergenceError
     from slice_env.train.start import episode_seed
 
-    steps, episodes, seconds, saved_at = start.steps, start.episodes, start.seconds, start.seconds
-    learner.progress, checkpoint = budget.spent(steps, seconds), start
+    steps, episodes, seconds, checkpoint = start.steps, start.episodes, start.seconds, start
+    learner.progress, curve = budget.spent(steps, seconds), Curve(start.learning_curve, folder)
     progress("Training", min(learner.progress, 1.0))
-    learner.envs.reset(seed=0)  # Compiling is not charged to the budget.
-    learner.envs.step(np.zeros(learner.envs.action_space.shape or ()))
+    drawing = DrawingFrom(learner.generator) if learner.runs_foreign_code else nullcontext()
+    with drawing:
+        learner.envs.reset(seed=0)  # Compiling is not charged to the budget.
+        learner.envs.step(np.zeros(learner.envs.action_space.shape or ()))
     began = time.perf_counter() - seconds
-    while learner.progress < 1:
-        episodes += 1
-        torch.manual_seed(episode_seed(start.seed, episodes))
-        # Seeds from 2^64 up, so that no episode of training comes up in scoring.
-        for log in learner.learn(2**64 + episode_seed(start.seed, episodes)):
-            steps, seconds = steps + learner.steps_per_yield, time.perf_counter() - began
-            learner.progress = budget.spent(steps, seconds)
-            curve.record(log)
-            progress("Training", min(learner.progress, 1.0))
-            if learner.progress >= 1:
-                break
-        curve.add_point(steps, seconds, learner.progress)
-        if learner.progress >= 1 or seconds >= saved_at + _SECONDS_BETWEEN_CHECKPOINTS:
-            reached = {"steps": steps, "episodes": episodes, "seconds": seconds}
-            checkpoint = start.model_copy(update=reached | {"learning_curve": curve.points})
-            checkpoint = save_checkpoint(folder, checkpoint, learner.tensors())
-            curve.flush()
-            saved_at = seconds
+    try:
+        while learner.progress < 1:
+            episodes += 1
+            learner.generator.manual_seed(episode_seed(start.seed, episodes))
+            # Seeds from 2^64 up, so that no episode of training comes up in scoring.
+            logs = learner.learn(2**64 + episode_seed(start.seed, episodes))
+            for log in _each_within(drawing, logs):
+                steps, seconds = steps + learner.steps_per_yield, time.perf_counter() - began
+                learner.progress = budget.spent(steps, seconds)
+                curve.record(log)
+                progress("Training", min(learner.progress, 1.0))
+                if learner.progress >= 1:
+                    break
+            if not curve.has(COST) and (cost := learner.running_cost()) is not None:
+                curve.record({COST: cost})
+            curve.add_point(steps, seconds, learner.progress)
+            is_due = seconds >= checkpoint.seconds + _SECONDS_BETWEEN_CHECKPOINTS
+            if learner.progress >= 1 or is_due:
+                if name := first_not_finite(tensors := learner.tensors()):
+                    raise DivergenceError(f"{name} is not finite")
+                reached = {"steps": steps, "episodes": episodes, "seconds": seconds}
+                checkpoint = start.model_copy(update=reached | {"learning_curve": curve.points})
+                checkpoint = save_checkpoint(folder, checkpoint, tensors)
+                curve.flush()
+    except DivergenceError as symptom:
+        kept = f"Its checkpoint of step {checkpoint.steps:,} is kept"
+        raise InputError(
+            f"Training into {folder} diverged after {steps:,} steps: {symptom}. "
+            f"{kept if checkpoint.steps else 'Nothing was saved'}. Start a new run with a lower "
+            "learning_rate, or with less extreme settings or rewards."
+        ) from None
     return checkpoint
+
+
+def _each_within(context: AbstractContextManager[Any], logs: Iterator["Log"]) -> Iterator["Log"]:
+    """The learner works within `context`, but the caller's `progress` does not."""
+    while True:
+        with context:
+            log = next(logs, None)
+        if log is None:
+            return
+        yield log

@@ -15,10 +15,12 @@ import torch
 
 from slice_env._io.storage import provenance
 from slice_env.agents.checkpoint import Checkpoint, load_checkpoint
+from slice_env.agents.isolation import DrawingFrom, keep_off_accelerators
 from slice_env.agents.policy import Tensors, check_shapes, misfit
 from slice_env.aliases import with_standard_keys
 from slice_env.checks import integer
 from slice_env.envs import FULL
+from slice_env.envs.core import Core
 from slice_env.envs.make import make_core
 from slice_env.errors import InputError
 from slice_env.plugins.references import loaded_subclass
@@ -28,7 +30,9 @@ from slice_env.settings import Settings, suggest
 from slice_env.suite import SUITE
 from slice_env.task import Choices, GameLike, Task, reward_names
 from slice_env.train import model_based
+from slice_env.train.divergence import watch_weights
 from slice_env.train.learner import Learner
+from slice_env.train.sizes import require_room
 from slice_env.views.sources import needs_import
 
 LEARNERS = {
@@ -68,8 +72,7 @@ def begin(request: Request) -> tuple[Learner, Checkpoint]:
         algorithm = task.game.algorithm if is_usual else "ppo"
     seed = integer("seed", 0 if request.seed is None else request.seed)
     settings = _settings(algorithm, task, request.settings)
-    learner = _new_learner(algorithm, task, settings, seed)
-    _require_loadable(learner, settings)
+    learner = _new_learner(algorithm, make_core(task), settings, seed)
     return learner, Checkpoint(
         game=task.game.name,
         scenario=task.scenario.stored(),
@@ -103,25 +106,14 @@ def resume(folder: Path, request: Request) -> tuple[Learner, Checkpoint]:
             f"{folder} was trained against {opponents!r}. {_NEVER_IMPORTED} If you trust it, name "
             "it again with --opponents."
         )
-    _check_sizes(folder, checkpoint, tensors, task, settings)
-    learner = _new_learner(algorithm, task, settings, checkpoint.seed)
+    core = make_core(task)
+    _check_sizes(folder, checkpoint, tensors, core, settings)
+    learner = _new_learner(algorithm, core, settings, checkpoint.seed)
     try:
         learner.restore(tensors)
     except (RuntimeError, ValueError) as error:
         raise misfit(folder, error) from None
     return learner, checkpoint
-
-
-def _require_loadable(learner: Learner, settings: Settings) -> None:
-    """Fail before training if `check_shapes` could not build a user's actor afterwards."""
-    try:
-        with torch.device("meta"):
-            learner.networks(learner.envs.core, settings)
-    except RuntimeError as error:
-        raise InputError(
-            "The actor cannot be built on torch's meta device, as it must be when a checkpoint is "
-            f"loaded. Do not read the values of tensors in its __init__. Torch says: {error}"
-        ) from error
 
 
 def _learner_class(algorithm: str, task: Task) -> type[Learner]:
@@ -148,9 +140,16 @@ def _settings(algorithm: str, task: Task, changes: Mapping[str, Any]) -> Setting
     return learner_class.settings_class.parse(chosen, algorithm)
 
 
-def _new_learner(algorithm: str, task: Task, settings: Settings, seed: int) -> Learner:
-    torch.manual_seed(episode_seed(seed, 0))
-    return _learner_class(algorithm, task)(task, settings)
+def _new_learner(algorithm: str, core: Core, settings: Settings, seed: int) -> Learner:
+    learner_class = _learner_class(algorithm, core.task)
+    require_room(learner_class, core, settings)
+    generator = torch.Generator().manual_seed(episode_seed(seed, 0))
+    with DrawingFrom(generator):
+        learner = learner_class(core.task, settings)
+    learner.generator = generator
+    keep_off_accelerators(learner.optimizer)
+    watch_weights(learner.optimizer)
+    return learner
 
 
 def _resumed_task(folder: Path, checkpoint: Checkpoint, request: Request) -> Task:
@@ -204,10 +203,10 @@ def _require_same(
 
 
 def _check_sizes(
-    folder: Path, checkpoint: Checkpoint, tensors: Tensors, task: Task, settings: Settings
+    folder: Path, checkpoint: Checkpoint, tensors: Tensors, core: Core, settings: Settings
 ) -> None:
     """Hold the sizes in `settings` against the stored tensors, before the learner allocates any."""
-    core, learner_class = make_core(task), _learner_class(checkpoint.algorithm, task)
+    learner_class = _learner_class(checkpoint.algorithm, core.task)
     features = list(core.observation_layout.features)
     _require_same(folder, "feature columns", checkpoint.features, features)
     check_shapes(partial(learner_class.networks, core, settings), tensors, folder)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from slice_env.agents.policy import one_thread
+from slice_env.agents.isolation import one_thread
 from slice_env.eval.bench.timing import Row
 from slice_env.task import Task
 from slice_env.train.ppo import PpoLearner, PpoSettings

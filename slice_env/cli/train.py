@@ -3,7 +3,7 @@
 import shlex
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -12,6 +12,9 @@ from slice_env.cli import options
 from slice_env.cli.terminal import print_error, print_json, print_text, progress_bars
 from slice_env.errors import InputError
 from slice_env.registry import DEFAULT_GAME
+
+if TYPE_CHECKING:
+    from slice_env.agents.checkpoint import Checkpoint
 
 _ALGORITHM = (
     "ppo, mappo, ppo-lagrangian, sb3 or rllib; gradient-play or response (scpa), srpt-gradient "
@@ -85,11 +88,18 @@ def train(
             ray_address=ray_address,
             progress=progress,
         )
-    spent = {str(at): {"steps": run.steps, "seconds": run.seconds} for at, run in runs.items()}
-    total = {key: sum(run[key] for run in spent.values()) for key in ("steps", "seconds")}
+    summaries = {str(folder): _summary(run) for folder, run in runs.items()}
+    total = {key: sum(run[key] for run in summaries.values()) for key in ("steps", "seconds")}
     if json:
-        print_json(total if seeds is None else total | {"runs": spent})
+        print_json(summaries[str(out)] if seeds is None else total | {"runs": summaries})
     else:
+        for folder, run in runs.items():
+            if constraint := run.constraint:
+                verdict = "kept" if constraint.met else "missed"
+                print_text(
+                    f"{folder} {verdict} its cost limit of {constraint.limit:g}, with a final mean "
+                    f"cost of {constraint.cost:.4g}."
+                )
         in_all = f", over {len(runs)} runs" * (len(runs) > 1)
         print_text(
             f"Trained for {total['steps']:,} steps in {total['seconds']:.0f} s{in_all}. To score:"
@@ -101,6 +111,13 @@ def train(
         pairs += [("--policy", str(folder)) for folder in runs]
         words = [word for flag, value in pairs if value for word in (flag, str(value))]
         print_text(f"  slice-env evaluate {shlex.join(words)}")
+
+
+def _summary(run: "Checkpoint") -> dict[str, Any]:
+    summary: dict[str, Any] = {"steps": run.steps, "seconds": run.seconds}
+    if constraint := run.constraint:
+        summary["constraint"] = constraint._asdict() | {"met": constraint.met}
+    return summary
 
 
 def _advise_resuming(out: Path, error: BaseException | None) -> None:

@@ -8,12 +8,14 @@ import psutil
 from slice_env.errors import InputError
 
 
-def require_memory(needed: float, what: str) -> None:
+def require_memory(
+    needed: float, what: str, remedy: str = "Use fewer users, cells or environments."
+) -> None:
     """Raise an `InputError` with the estimate if `what` needs more bytes than there are."""
     if needed > 2**27 and needed > (available := _available()):
         raise InputError(
             f"{what} would need about {needed / 1e9:,.1f} GB of memory, but only "
-            f"{available / 1e9:,.1f} GB is available. Use fewer users, cells or environments."
+            f"{available / 1e9:,.1f} GB is available. {remedy}"
         )
 
 

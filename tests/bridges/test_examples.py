@@ -6,7 +6,7 @@ import nbclient
 import nbformat
 import pytest
 
-from slice_env.agents.policy import one_thread
+from slice_env.agents.isolation import one_thread
 
 FOLDER = Path(__file__).parents[2] / "examples"
 # test_ray.py runs the first, and the others have tests of their own below.

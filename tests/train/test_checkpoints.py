@@ -7,6 +7,7 @@ import pytest
 
 import slice_env
 from slice_env import InputError
+from slice_env.agents import checkpoint
 from slice_env.agents.checkpoint import load_checkpoint
 from slice_env.train import run, train
 
@@ -71,12 +72,44 @@ def edited(folder, **changes):
         (lambda folder: edited(folder, version=99), "format 99"),
         (lambda folder: edited(folder, game="nes"), "trained on nes"),
         (lambda folder: edited(folder, network_settings={"hidden_size": 5}), "does not fit"),
+        (lambda folder: edited(folder, network="handover"), "does not fit"),
+        (lambda folder: edited(folder, learning_curve=[{"reward": 1}]), r"\[0\] has no `steps`"),
+        (lambda folder: edited(folder, learning_curve=[{"steps": 1e300}]), "1e.300 steps"),
+        (lambda folder: edited(folder, learning_curve=[{"steps": None}]), "steps is None"),
     ],
 )
 def test_a_bad_checkpoint_gets_a_clear_error(folder, damage, message):
     damage(folder)
     with pytest.raises(InputError, match=message):
         slice_env.load_policy(folder, slice_env.parallel_env("scpa", SHORT), "bulk")
+
+
+@pytest.mark.parametrize("saves", [1, 3])
+def test_a_folder_is_read_while_its_run_replaces_the_weights(folder, monkeypatch, saves):
+    def read_and_fall_behind(*arguments):
+        content = read_stored(*arguments)
+        if len(saved) < saves:
+            tensors["network.bid.bias"] += 1
+            saved.append(checkpoint.save_checkpoint(folder, first, tensors))
+        return content
+
+    (first, tensors), read_stored, saved = load_checkpoint(folder), checkpoint.read_stored, []
+    monkeypatch.setattr(checkpoint, "read_stored", read_and_fall_behind)
+    loaded, weights = load_checkpoint(folder)
+    assert loaded.sha256 == saved[-1].sha256
+    assert weights["network.bid.bias"].equal(tensors["network.bid.bias"])
+
+
+def test_a_folder_is_scored_while_it_trains(tmp_path, monkeypatch):
+    def score(task, done):
+        if done > 0.5:
+            results = slice_env.evaluate({"run": tmp_path}, scenario=SHORT, episodes=1)
+            curves.append(results.policies["run"].learning_curve)
+
+    curves = []
+    monkeypatch.setattr(run, "_SECONDS_BETWEEN_CHECKPOINTS", 0)
+    train(tmp_path, scenario=SHORT, steps=48, progress=score)
+    assert {curve[-1]["steps"] for curve in curves} == {16, 32}
 
 
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path):

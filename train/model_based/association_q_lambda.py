@@ -12,22 +12,32 @@ import torch
 from pydantic import Field
 
 from slice_env._jit.arrays import FloatArray, IntArray
-from slice_env.agents.association.q_inputs import OUT_OF_REACH, Choices, congestion_cost
+from slice_env.agents.association.q_inputs import (
+    CANDIDATE_INPUTS,
+    OUT_OF_REACH,
+    Choices,
+    congestion_cost,
+)
 from slice_env.agents.association.q_network import AssociationQNetwork
 from slice_env.envs.association.core import AssociationCore
+from slice_env.envs.core import Core
 from slice_env.errors import InputError
-from slice_env.settings import Integer, NonNegative, Positive, PositiveCount, Settings
+from slice_env.settings import Integer, NonNegative, PositiveCount, Settings
 from slice_env.task import Task
+from slice_env.train.divergence import DivergenceError, require_finite
 from slice_env.train.learner import Log, log_of
 from slice_env.train.model_based.learner import ModelBasedLearner
 from slice_env.train.muon import Muon
+from slice_env.train.sizes import BYTES_PER_UNIT, Scale
+
+_BYTES_PER_CANDIDATE = 8 * CANDIDATE_INPUTS  # Its inputs are copied once.
 
 
 class QLambdaSettings(Settings):
     num_envs: PositiveCount = 4
     n_steps: Annotated[Integer, Field(ge=2)] = 64  # the length of a rollout
     batch_size: PositiveCount = 2048  # in choices of single users
-    learning_rate: Positive = 0.006  # at its peak
+    learning_rate: Scale = 0.006  # at its peak
     td_lambda: Annotated[NonNegative, Field(le=1)] = 0.85
     hidden_size: PositiveCount = 64
 
@@ -45,17 +55,29 @@ class Step(NamedTuple):
 
 class QLambda(ModelBasedLearner[AssociationCore]):
     settings_class, core_class = QLambdaSettings, AssociationCore
+    settings: QLambdaSettings
     network: AssociationQNetwork
 
     @classmethod
     def network_of(cls, settings: QLambdaSettings) -> tuple[str, dict[str, Any]]:
         return "handover", {"hidden_size": settings.hidden_size}
 
+    @classmethod
+    def batch_bytes(cls, core: Core, settings: QLambdaSettings) -> float:
+        users, candidates = (
+            settings.num_envs * len(core.agents) * core.layout.rows,
+            core.scenario.candidates,
+        )
+        choices = users * min(settings.n_steps, core.scenario.steps)
+        minibatch = max(min(2 * settings.batch_size, choices), users / 4)
+        return candidates * (
+            choices * _BYTES_PER_CANDIDATE + minibatch * BYTES_PER_UNIT * settings.hidden_size
+        )
+
     def __init__(self, task: Task, settings: QLambdaSettings) -> None:
         if task.features is not None:
             raise InputError("The learner `q-lambda` would ignore the task's features. Use ppo.")
-        self.settings = settings
-        self.attach(task, settings, settings.num_envs)
+        super().__init__(task, settings, settings.num_envs)
         self.optimizer = Muon(self.network.parameters())
 
     def learn(self, seed: int) -> Iterator[Log]:
@@ -65,6 +87,8 @@ class QLambda(ModelBasedLearner[AssociationCore]):
         while not core.finished:
             choices = tracker.observe(core.last_observation.reshape(tracker.batch, -1))
             rank, q = self.network.choose(choices)
+            if not np.isfinite(q[choices.cell[choices.choosing] != OUT_OF_REACH]).all():
+                raise DivergenceError("a Q-value is not finite")
             fresh = core.world.users.fresh.flatten()
             rollout.append(Step(choices, q, difference_rewards(choices, rank, core), fresh))
             _, reward, *_ = self.envs.step(rank.reshape(self.envs.action_space.shape))
@@ -86,11 +110,13 @@ class QLambda(ModelBasedLearner[AssociationCore]):
         if not (count := len(data[0])):
             return {}
         losses = []
-        for batch in torch.randperm(count).tensor_split(max(count // self.settings.batch_size, 1)):
+        order = torch.randperm(count, generator=self.generator)
+        for batch in order.tensor_split(max(count // self.settings.batch_size, 1)):
             *inputs, mask, targets = (part.index_select(0, batch) for part in data)
             error = self.network(*inputs, mask) - targets
             mean = error.sum(dim=1, keepdim=True) / mask.sum(dim=1, keepdim=True)
             loss = ((error - mean) * mask).square().sum(dim=1).mean()
+            require_finite("the loss", loss)
             self.optimizer.zero_grad()
             loss.backward()
             self.anneal(self.settings.learning_rate)

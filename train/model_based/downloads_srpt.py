@@ -14,13 +14,13 @@ from torch import Tensor
 from slice_env.agents.pooling import LOG_ZERO, Cells
 from slice_env.envs.exponents import MAX_EXPONENT
 from slice_env.envs.scpa.core import ScpaCore
-from slice_env.settings import NonNegative
 from slice_env.train.learner import Log, log_of
 from slice_env.train.model_based.one_step import GradientSettings, OneStepGradient
+from slice_env.train.sizes import Coefficient
 
 
 class SrptSettings(GradientSettings):
-    later_arrivals: NonNegative = 1.0  # users yet to come who count as behind each user
+    later_arrivals: Coefficient = 1.0  # users yet to come who count as behind each user
 
 
 class SrptGradient(OneStepGradient[ScpaCore]):
@@ -35,8 +35,7 @@ class SrptGradient(OneStepGradient[ScpaCore]):
         core, actor = self.core, self.actor.first
         exponent = actor(extended)
         now, later = waiting_times(core, observation, exponent, self.settings.later_arrivals)
-        actions = actor.action(exponent.detach(), extended).unflatten(0, (core.envs, -1))
-        reward = self.envs.step(actions.numpy())[1]
+        reward, _ = self.step(actor.action(exponent.detach(), extended))
         return (now + later).sum() / len(observation), log_of(core, reward, None)
 
 

@@ -36,8 +36,8 @@ class ModelBasedLearner(Learner, Generic[GameCore]):
         name, sizes = cls.network_of(settings)
         return {"network.": build_network(name, core, core.observation_layout, sizes)}
 
-    def attach(self, task: Task, settings: Settings, num_envs: int) -> None:
-        """Make the environments and the network."""
+    def __init__(self, task: Task, settings: Settings, num_envs: int) -> None:
+        super().__init__(task, settings)
         if task.reward not in self.rewards:
             raise InputError(
                 "This learner has a model of the game's own reward, and would ignore the task's. "

@@ -14,13 +14,15 @@ from torch import Tensor
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.envs.exponents import MAX_EXPONENT
 from slice_env.envs.packets.core import PacketsCore
-from slice_env.settings import Fraction, NonNegative
+from slice_env.settings import Fraction
+from slice_env.train.divergence import require_finite
 from slice_env.train.learner import Log, log_of
 from slice_env.train.model_based.one_step import GradientSettings, OneStepGradient
+from slice_env.train.sizes import Coefficient
 
 
 class FiniteDifferenceSettings(GradientSettings):
-    queue_cost: NonNegative = 0.1  # of a packet left queued, where a lost one costs 1
+    queue_cost: Coefficient = 0.1  # of a packet left queued, where a lost one costs 1
     gamma: Fraction = 0.0  # the weight of a further step on trial, with the same arrivals
 
 
@@ -36,10 +38,10 @@ class FiniteDifferences(OneStepGradient[PacketsCore]):
         core, actor = self.core, self.actor.first
         exponent = actor(extended)
         blocks = fractional_blocks(core, observation, exponent)
+        require_finite("an action", blocks)
         below = np.minimum(blocks.detach().numpy().astype(np.int64), core.rules.blocks - 1)
         slope = core.marginal_value(below, self.settings.queue_cost, self.settings.gamma)
-        actions = actor.action(exponent.detach(), extended).unflatten(0, (core.envs, -1))
-        reward = self.envs.step(actions.numpy())[1]
+        reward, _ = self.step(actor.action(exponent.detach(), extended))
         gain = (torch.from_numpy(slope).float() * blocks).sum() / core.envs
         return -gain, log_of(core, reward, None)
 

@@ -48,8 +48,7 @@ class GradientPlay(OneStepGradient[ScpaCore]):
 
     def play(self, observation: Tensor, extended: Tensor) -> tuple[Tensor, Log]:
         core, exponent = self.core, self.actor(extended)
-        actions = action_of(exponent.detach()).unflatten(0, (core.envs, -1))
-        _, reward, _, _, info = self.envs.step(actions.numpy())
+        reward, info = self.step(action_of(exponent.detach()))
         if self.settings.team_reward:
             loss = regrets(core, observation, exponent)
         else:

@@ -4,11 +4,13 @@ from typing import Any, Literal
 
 from torch import Tensor, nn
 
+from slice_env.envs.core import Core
 from slice_env.errors import InputError
 from slice_env.settings import Positive, PositiveCount
 from slice_env.task import Task
 from slice_env.train.model_based.one_step import DescentSettings
 from slice_env.train.model_based.scpa_gradient_play import GradientPlay
+from slice_env.train.sizes import activation_bytes
 
 
 class ResponseSettings(DescentSettings):
@@ -27,6 +29,14 @@ class ResponseGradient(GradientPlay):
     @classmethod
     def network_of(cls, settings: Any) -> tuple[str, dict[str, Any]]:
         return "response", settings.model_dump(include={"hidden_size", "fixed_layout"})
+
+    @classmethod
+    def batch_bytes(cls, core: Core, settings: Any) -> float:
+        samples, cells = (
+            settings.num_envs * min(settings.n_steps, core.scenario.steps),
+            core.layout.roles.cells,
+        )
+        return samples * activation_bytes(core, 2 * settings.hidden_size, cells)
 
     def __init__(self, task: Task, settings: Any) -> None:
         if task.features is not None or task.scenario.pools != "complete":
