@@ -20,7 +20,7 @@ def rows() -> Iterator[Row]:
         step, drawn = median_seconds(
             stepper(scenario, "packets", "rule"), draw, rounds=15, span_s=0.2
         )
-        slots = 1000 * scenario.step_s / scenario.packets.slot_ms
+        slots = 1000 * scenario.step_s / scenario.packets.slot_length_ms
         user_slots = slots * sum(slice_.users for slice_ in scenario.slices)
         work = f"packets: a user-slot of {name}, through PettingZoo"
         yield Row(work, "a Gaussian draw", step / user_slots, drawn / _DRAWS, "at most", draws)

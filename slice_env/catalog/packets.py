@@ -45,6 +45,11 @@ GAME = Game(
             percentage=True,
             label="blocks used",
         ),
+        "bler": Metric(
+            "The fraction of the transport blocks whose first transmission failed.",
+            percentage=True,
+            label="BLER",
+        ),
         **WORLD_METRICS,
     },
     learners={"gradient": "finite-differences"},

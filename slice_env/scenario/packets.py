@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from slice_env.files.captures import MAX_PACKET_BYTES, CaptureOptions
+from slice_env.scenario.air import AirKeys, AirSliceKeys
 from slice_env.scenario.paths import exists, locate
 from slice_env.scenario.traffic import MODELS, PRESETS, Scheduler
 from slice_env.settings import Amount, Fraction, Integer, Keyword, Number, Settings, suggest
@@ -16,7 +17,7 @@ _Rate = Annotated[Number, Field(ge=0, le=1e12)]
 _Duration = Annotated[Number, Field(gt=0, le=1e9)]
 
 
-class PacketSliceKeys(Settings):
+class PacketSliceKeys(AirSliceKeys):
     """Keys of a slice. Those that are None take the value of the preset, or of the model."""
 
     traffic: str | Path | None = None
@@ -84,11 +85,10 @@ class MarginSettings(Settings):
     """A slice that bids multiplies its claim by the rival load to this power."""
 
 
-class PacketSettings(Settings):
+class PacketSettings(AirKeys):
     agents: Annotated[Literal["slices", "operator"], Keyword] = "slices"
     blocks: Annotated[Integer, Field(ge=1, le=MAX_BLOCKS)] | None = None
-    """In each cell, of 180 kHz. By default they fill 90% of the bandwidth, as in LTE."""
-    slot_ms: Annotated[Number, Field(ge=0.01, le=1000)] = 1.0
+    """In each cell. By default, those of the standard, or in `ideal` 90% of the bandwidth."""
     fading: Annotated[Literal["rayleigh", "none"], Keyword] = "rayleigh"
     min_doppler_hz: Annotated[Number, Field(ge=0, le=1e5)] = 5.0
     """The Doppler shift of a user who is slower than the things that move around it."""

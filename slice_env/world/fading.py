@@ -30,24 +30,26 @@ POSITIONS_PER_CYCLE = SAMPLES_PER_CYCLE << _FRACTION_BITS
 Track = NDArray[np.int16]
 
 
-@cache
-def fading_track() -> Track:
-    """A periodic sample of the power gain, in levels.
-
-    The complex gain has the Jakes spectrum, so the power's autocorrelation is J0(2π f τ)².
-    """
+def jakes_process(seed: int) -> NDArray[np.complex128]:
+    """(SAMPLES,): a periodic complex gain, whose power has the autocorrelation J0(2π f τ)²."""
     cycles = SAMPLES // SAMPLES_PER_CYCLE
     edges = np.clip((np.arange(-cycles, cycles + 2) - 0.5) / cycles, -1, 1)
     power = np.diff(np.arcsin(edges))  # The integral of the spectrum over each frequency bin.
     # Fixed amplitudes give this one sample the correlation exactly. NumPy keeps raw bits stable.
-    phase = np.random.PCG64(1).random_raw(len(power)) * (2 * np.pi / 2**64)
+    phase = np.random.PCG64(seed).random_raw(len(power)) * (2 * np.pi / 2**64)
     spectrum = np.zeros(SAMPLES, complex)
     spectrum[np.arange(-cycles, cycles + 1)] = np.sqrt(power) * np.exp(1j * phase)
+    return np.fft.ifft(spectrum)
+
+
+@cache
+def fading_track() -> Track:
+    """A periodic sample of the power gain, in levels."""
     # Each gain is replaced by the exponential quantile of its rank, so deep fades are exact too.
     track = np.empty(SAMPLES, np.int16)
     quantiles = -np.log1p(-(np.arange(SAMPLES) + 0.5) / SAMPLES)
     levels = np.rint(10 * LEVELS_PER_DB * np.log10(quantiles))
-    track[np.abs(np.fft.ifft(spectrum)).argsort()] = levels
+    track[np.abs(jakes_process(1)).argsort()] = levels
     return track
 
 
@@ -55,6 +57,10 @@ def fading_track() -> Track:
 def gain_at(track: Track, position: int) -> int:
     """The gain in levels. A track of one sample stands for no fading."""
     return int(track[np.uint64((position >> _FRACTION_BITS) & (len(track) - 1))])
+
+
+def unfaded_position(track: Track) -> int:
+    return int(np.abs(track).argmin()) << _FRACTION_BITS
 
 
 def efficiency_by_level(shannon: bool) -> FloatArray:

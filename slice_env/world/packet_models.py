@@ -69,7 +69,7 @@ class PacketModels(NamedTuple):
         for index, slice_ in enumerate(scenario.slices):
             source: Record = sources[index]
             traffic, source.peak = PacketTraffic.of(slice_), peaks[index]
-            _describe(source, traffic, scenario.packets.slot_ms / 1000)
+            _describe(source, traffic, scenario.packets.slot_length_ms / 1000)
             if isinstance(slice_.traffic, Path):
                 source.first = sum(map(len, captured))
                 captured.append(_captured(source, slice_, scenario))
@@ -119,7 +119,10 @@ def _describe(source: Record, traffic: PacketTraffic, slot_s: float) -> None:
 
 def _captured(source: Record, slice_: SliceSettings, scenario: Scenario) -> RecordArray:
     assert isinstance(slice_.traffic, Path)
-    capture, slot_s = read_capture(slice_.traffic, slice_.capture), scenario.packets.slot_ms / 1000
+    capture, slot_s = (
+        read_capture(slice_.traffic, slice_.capture),
+        scenario.packets.slot_length_ms / 1000,
+    )
     packets = np.zeros(len(capture.time_s), CAPTURED)
     packets["time"] = capture.time_s / slot_s
     packets["length"] = np.rint(capture.length_bytes * UNITS_PER_BYTE)

@@ -18,4 +18,8 @@ SETTINGS = {
         | {"packets": {"blocks": 4, "agents": "operator", "block_error": 0.1}}
         | {"radio": {"model": "38.901-umi"}, "association": "gllg"},
     ),
+    "packets-nr": (
+        "packets",
+        SMALL | {"packets": {"air": "nr", "blocks": 4, "tdd": "DDDSU"}, "association": "gllg"},
+    ),
 }

@@ -72,6 +72,7 @@ VALUES = {
     "slots": [9, 64],
     "max_reassociations": [0],
     "steps": [5],
+    "tdd": ["DDSU"],
 }
 # These only label, or are refused unless the scenario names a file or SLAW, whose tests vary them.
 NOT_VARIED = {"version", "description", "name", "slices", "trace", "capture", "slaw", "cells"}

@@ -62,7 +62,7 @@ def test_the_packets_learner_knows_the_blocks_and_what_another_is_worth(name):
         exponent = torch.randn(len(observation), core.layout.rows, generator=rng)
         blocks = fractional_blocks(core, observation, exponent).numpy()
         held = blocks.astype(int) // 4  # so few that packets are lost
-        arrays = core.clock * core.rules.slots, core.rules, core.queues, core.outcome
+        arrays = core.clock * core.rules.slots, core.rules, core.queues, core.outcome, core.air
         tables = np.stack([tabulate(1, s, *arrays) for s in range(core.slices)], axis=1)
         steps = np.take_along_axis(np.diff(tables), held[1, ..., None], axis=2)[..., 0]
         assert core.marginal_value(held, 0, 0)[1] == pytest.approx(steps, abs=1e-5)

@@ -6,27 +6,44 @@ import warnings
 import numpy as np
 
 from slice_env._io.text import pluralised
-from slice_env._jit.arrays import Record, RecordArray
-from slice_env.envs.packets.queue_state import DELAY_BINS, LOG_SCALE, SLICE, Rules, Scheduler
+from slice_env._jit.arrays import FloatArray, Record, RecordArray
+from slice_env.envs.packets.air_config import (
+    BLOCK_HZ,
+    carrier_blocks,
+    efficiency_by_mcs,
+    initial_backoff,
+)
+from slice_env.envs.packets.air_state import Air
+from slice_env.envs.packets.queue_state import (
+    DELAY_BINS,
+    LOG_SCALE,
+    PINS_PER_CQI,
+    SLICE,
+    Efficiencies,
+    Rules,
+    Scheduler,
+)
 from slice_env.errors import InputError
 from slice_env.scenario import Scenario
 from slice_env.scenario.traffic import PacketTraffic
 from slice_env.world import fading
+from slice_env.world.frequency_diversity import track_of
+from slice_env.world.link import CQI_EFFICIENCY
 from slice_env.world.packet_models import UNITS_PER_BIT, UNITS_PER_BYTE, Model, PacketModels
 
-BLOCK_HZ = 180e3
 _OCCUPIED_BANDWIDTH = 0.9
 _MAX_SLOTS = 10**6
 _NR_SLOTS_MS = {0.5: "half", 0.25: "a quarter", 0.125: "an eighth"}
 
 
 def slots_per_step(scenario: Scenario) -> int:
-    slot_ms = scenario.packets.slot_ms
+    slot_ms = scenario.packets.slot_length_ms
     slots = 1000 * scenario.step_s / slot_ms
     step = f"step_s is {scenario.step_s:g}, which is {slots:,.10g} slots of {slot_ms:g} ms"
     if not math.isclose(slots, round(slots), rel_tol=1e-9):
         raise InputError(
-            f"{step}, but a step must be a whole number of slots. Change step_s or packets.slot_ms."
+            f"{step}, but a step must be a whole number of slots. "
+            f"Change step_s{_or_slot(scenario)}."
         )
     if slots > _MAX_SLOTS:
         raise InputError(f"{step}, but the limit is {_MAX_SLOTS:,}. Shorten the step.")
@@ -34,6 +51,8 @@ def slots_per_step(scenario: Scenario) -> int:
 
 
 def blocks_per_cell(scenario: Scenario) -> int:
+    if scenario.packets.air != "ideal":
+        return carrier_blocks(scenario)
     bandwidth_mhz, blocks = scenario.radio.bandwidth_mhz, scenario.packets.blocks
     slot_ms = scenario.packets.slot_ms
     fitting = 1e6 * bandwidth_mhz / BLOCK_HZ + 1e-9
@@ -50,17 +69,17 @@ def blocks_per_cell(scenario: Scenario) -> int:
         _warn(
             f"packets.slot_ms is {slot_ms:g}, but a block stays 180 kHz wide. So these {blocks:,} "
             f"blocks have {_NR_SLOTS_MS[slot_ms]} of the capacity of NR's, which are "
-            f"{180 / slot_ms:,g} kHz wide at that slot length."
+            f'{180 / slot_ms:,g} kHz wide at that slot length. For those, set packets.air = "nr".'
         )
     return blocks or max(int(_OCCUPIED_BANDWIDTH * fitting), 1)
 
 
-def rules_of(scenario: Scenario, models: PacketModels) -> Rules:
+def rules_of(scenario: Scenario, models: PacketModels, blocks: int, air: Air | None) -> Rules:
     settings, slots = scenario.packets, slots_per_step(scenario)
-    track = fading.fading_track() if settings.fading == "rayleigh" else np.zeros(1, np.int16)
-    efficiency = fading.efficiency_by_level(shannon=scenario.radio.rate == "shannon")
-    unit_block = BLOCK_HZ * settings.slot_ms / 1000 * UNITS_PER_BIT
-    block_size = np.rint(efficiency * unit_block).astype(np.int64)
+    faded = settings.fading == "rayleigh" and air is None
+    track = fading.fading_track() if faded else np.zeros(1, np.int16)
+    unit_block = BLOCK_HZ * (settings.slot_ms if air is None else 1.0) / 1000 * UNITS_PER_BIT
+    block_size = np.rint(_efficiency_by_level(scenario, air) * unit_block).astype(np.int64)
     slices = _slice_records(scenario, models, slots)
     rules = Rules(
         slices=slices,
@@ -69,13 +88,12 @@ def rules_of(scenario: Scenario, models: PacketModels) -> Rules:
         track=track,
         block_size=block_size,
         log_block_size=np.rint(LOG_SCALE * np.log(np.maximum(block_size, 1))).astype(np.int64),
-        mean_efficiency=fading.mean_over_fading(efficiency, track).clip(0, efficiency.max()),
-        blocks=blocks_per_cell(scenario),
+        blocks=blocks,
         slots=slots,
         by_operator=settings.agents == "operator",
         prioritised=settings.sharing == "prioritised",
         block_error=settings.block_error,
-        forgetting=min(settings.slot_ms / settings.fair_window_ms, 100.0),
+        forgetting=min(settings.slot_length_ms / settings.fair_window_ms, 100.0),
         unit_block=unit_block,
         throughput_weight=settings.throughput_weight,
         block_cost=settings.block_cost,
@@ -84,8 +102,34 @@ def rules_of(scenario: Scenario, models: PacketModels) -> Rules:
     return rules
 
 
+def efficiencies_of(scenario: Scenario, rules: Rules, air: Air | None) -> Efficiencies:
+    by_level, pins = _efficiency_by_level(scenario, air), np.arange(15 * PINS_PER_CQI + 1)
+    cqi = (pins + PINS_PER_CQI // 2) // PINS_PER_CQI
+    if air is None:
+        level_of_pin = np.searchsorted(by_level, np.take(CQI_EFFICIENCY, cqi))
+        of_level = fading.mean_over_fading(by_level, rules.track).clip(0, by_level.max())
+        of_pin = by_level[level_of_pin]
+    else:
+        levels = np.arange(len(by_level))
+        by_track = np.array([fading.mean_over_fading(by_level, track) for track in air.tracks])
+        rows = [track_of(level + fading.LOWEST) for level in levels.tolist()]
+        of_level, level_of_pin = by_track[rows, levels].clip(0), air.level_of_cqi[cqi]
+        of_pin = efficiency_by_mcs(scenario.packets, air)[air.mcs_of_pin]
+    return Efficiencies(of_level, of_pin, level_of_pin, fading.unfaded_position(rules.track))
+
+
+def _efficiency_by_level(scenario: Scenario, air: Air | None) -> FloatArray:
+    """In bit/s/Hz, by the faded SINR."""
+    if air is None:
+        return fading.efficiency_by_level(shannon=scenario.radio.rate == "shannon")
+    return efficiency_by_mcs(scenario.packets, air)[air.mcs_of_level] * (air.cqi_of_level > 0)
+
+
 def _slice_records(scenario: Scenario, models: PacketModels, slots: int) -> RecordArray:
-    records, slot_ms = np.zeros(len(scenario.slices), SLICE), scenario.packets.slot_ms
+    settings, records = scenario.packets, np.zeros(len(scenario.slices), SLICE)
+    slot_ms = settings.slot_length_ms
+    if settings.air != "ideal":
+        records["header"] = settings.resolved("header_bytes") * UNITS_PER_BYTE
     for index, slice_ in enumerate(scenario.slices):
         record: Record = records[index]
         traffic, source = PacketTraffic.of(slice_), models.sources[index]
@@ -94,7 +138,7 @@ def _slice_records(scenario: Scenario, models: PacketModels, slots: int) -> Reco
         if record.deadline < 1:
             raise InputError(
                 f"{_place(scenario, index)}: deadline_ms is {traffic.deadline_ms:g}, but must be "
-                f"at least one slot, which is {slot_ms:g} ms. Raise it, or lower packets.slot_ms."
+                f"at least one slot, which is {slot_ms:g} ms. Change it{_or_slot(scenario)}."
             )
         record.scheduler = Scheduler[traffic.scheduler.upper().replace("-", "_")]
         if full_buffer and record.scheduler == Scheduler.EARLIEST_DEADLINE:
@@ -103,7 +147,10 @@ def _slice_records(scenario: Scenario, models: PacketModels, slots: int) -> Reco
         record.queue_packets, record.reliability = traffic.queue_packets, traffic.reliability
         record.weight, record.share = slice_.reward_weight, scenario.shares[index]
         record.mean_packets = source.packets * slots
-        record.mean_volume, record.burst = record.mean_packets * source.length, source.burst
+        record.mean_volume = record.mean_packets * (source.length + record.header)
+        record.burst = source.burst
+        record.nack_odds = slice_.bler_target / (1 - slice_.bler_target)
+        record.backoff = initial_backoff(slice_.bler_target)
         record.speed_mps = 0.0 if slice_.mobility == "still" else sum(slice_.speed_mps) / 2
     return records
 
@@ -121,6 +168,12 @@ def _warn_of_slices(scenario: Scenario, models: PacketModels, rules: Rules) -> N
                 f"{room // UNITS_PER_BYTE:,} bytes within deadline_ms = {traffic.deadline_ms:g}, "
                 "so such a packet is always late. Raise deadline_ms or packets.blocks."
             )
+
+
+def _or_slot(scenario: Scenario) -> str:
+    """The end of an advice: the key that sets the length of a slot."""
+    keys = {"ideal": " or packets.slot_ms", "lte": "", "nr": " or packets.numerology"}
+    return keys[scenario.packets.air]
 
 
 def _place(scenario: Scenario, index: int) -> str:

@@ -15,9 +15,18 @@ from slice_env.envs.memory import require_memory
 from slice_env.envs.observation import names_of
 from slice_env.envs.on_world import WorldCore
 from slice_env.envs.packets import kernels, queue_state, replay, summaries
-from slice_env.envs.packets.cell_config import rules_of, slots_per_step
+from slice_env.envs.packets.air_config import air_of, downlink_slots
+from slice_env.envs.packets.air_state import HARQ_PROCESS
+from slice_env.envs.packets.cell_config import (
+    blocks_per_cell,
+    efficiencies_of,
+    rules_of,
+    slots_per_step,
+)
+from slice_env.envs.packets.harq import PROCESSES
 from slice_env.envs.packets.hindsight import Hindsight
 from slice_env.envs.packets.keys import packet_keys, slice_packet_keys
+from slice_env.envs.packets.links import Links
 from slice_env.envs.packets.links_and_arrivals import Channels, Sources, prepare
 from slice_env.envs.packets.observation import layout_of, observe
 from slice_env.envs.packets.queue_state import Outcome, Queues
@@ -48,7 +57,11 @@ class PacketsCore(WorldCore):
         self._follows_load = np.array([not slice_.arrivals_per_s for slice_ in scenario.slices])
         peaks = np.where(self._follows_load, self._demand.peak, 1.0)
         models = PacketModels.of(scenario, peaks.tolist())
-        self.rules = rules_of(scenario, models)
+        blocks = blocks_per_cell(scenario)
+        self.air = None if scenario.packets.air == "ideal" else air_of(scenario.packets, blocks)
+        """The constants of `lte` or `nr`."""
+        self.rules = rules_of(scenario, models, blocks, self.air)
+        self.links = Links(scenario, self.world)
         self.isolated = self.rules.isolated
         self._allocate(models)
         self._declare()
@@ -71,9 +84,11 @@ class PacketsCore(WorldCore):
         ]
         runs = self.slots * int(sum(ring))
         arrivals = self.slots * sum(models.max_runs(s, rules.slots) for s in range(slices))
+        processes = PROCESSES.get(self.scenario.packets.air, 0)
         require_memory(
             (envs + replay.SPARE_RINGS)
             * (runs * queue_state.RUN.itemsize + arrivals * ARRIVAL.itemsize)
+            + (envs + 1) * users[1] * processes * HARQ_PROCESS.itemsize
             + envs * self.cells * slices * (queue_state.LANE.itemsize + queue_state.TALLY.itemsize),
             f"The queues of {envs:,} × {users[1]:,} users, with {rules.slots:,} slots in a step,",
         )
@@ -90,6 +105,7 @@ class PacketsCore(WorldCore):
             members=np.zeros(listed, np.int64),
             waiting=np.zeros(listed, np.int64),
             ranks=np.zeros(listed, np.int64),
+            harq=np.zeros((*users, processes), HARQ_PROCESS),
         )
         lengths = np.repeat(ring, self.slots)
         self.queues.users["ring_end"] = lengths.cumsum()
@@ -110,6 +126,7 @@ class PacketsCore(WorldCore):
     def _declare(self) -> None:
         """The agents, and what they see, do and are told."""
         by_operator, keys = self.rules.by_operator, names_of(kernels.Info)
+        keys = keys[: kernels.IDEAL_INFOS] if self.air is None else keys
         rows = self.cells * (self.slices if by_operator else 1)
         self.group = self.slices if by_operator else self.cells
         """How many entries of an action in a row share one whole: a cell, or a slice's share."""
@@ -123,13 +140,14 @@ class PacketsCore(WorldCore):
 
     @cached_property
     def _channels(self) -> Channels:
-        scenario, radio, rank = self.scenario, self.world.radio, self.serving_rank()
+        scenario, links = self.scenario, self.links
         return Channels(
-            cell=radio.cell,
-            sinr=radio.sinr,
-            rank=np.zeros(self.rate.shape, np.int64) if rank is None else rank,
+            cell=links.cell,
+            sinr=links.sinr,
+            pin=links.pin,
+            efficiency=efficiencies_of(scenario, self.rules, self.air),
             step_s=scenario.step_s,
-            slot_s=scenario.packets.slot_ms / 1000,
+            slot_s=scenario.packets.slot_length_ms / 1000,
             wavelength_m=_LIGHT_MPS / (1e9 * scenario.radio.frequency_ghz),
             min_doppler_hz=scenario.packets.min_doppler_hz,
         )
@@ -138,6 +156,8 @@ class PacketsCore(WorldCore):
         for array in self.outcome:
             array[first:last] = 0
         self.rate[first:last] = np.nan
+        if self.links.coupling:
+            self.links.coupling.load[first:last] = 1
         self.prepare_step(first, last)
 
     def play(self, first: int, last: int, action: Float32Array) -> None:
@@ -150,13 +170,24 @@ class PacketsCore(WorldCore):
         scores = kernels.Scores(self.reward, self.info, self.rate, self.scenario.step_s)
         rules, queues, outcome = self.rules, self.queues, self.outcome
         self._calls[0](
-            kernels.play, first, last, self.clock, action, rules, queues, outcome, scores
+            kernels.play, first, last, self.clock, action, rules, queues, outcome, scores, self.air
         )
+        self.note_loads(first, last)
         self.prepare_step(first, last)
+
+    def note_loads(self, first: int, last: int) -> None:
+        """After a step: the loads at which the cells interfere in the next."""
+        if self.air is not None and self.links.coupling:
+            slots = self.rules.slots
+            downlink = downlink_slots(self.air, (self.clock - 1) * slots, slots)
+            if downlink:
+                used = self.outcome.tally["used"][first:last].sum(axis=2)
+                self.links.coupling.load[first:last] = used / (self.rules.blocks * downlink)
 
     def prepare_step(self, first: int, last: int) -> None:
         """Advance the world to step `clock`, and draw the packets of the step that follows."""
         self.advance(first, last)
+        self.links.update(self.keys, first, last, self.serving_rank())
         if self._demand.varies:
             levels = self._demand.levels(self.keys[first:last], self.clock + 1)
             self._sources.level[first:last] = np.where(self._follows_load, levels, 1.0)
@@ -188,14 +219,16 @@ class PacketsCore(WorldCore):
         rules, blocks = self.rules, np.ascontiguousarray(held, np.int64)
         start, cost = self.clock * rules.slots, float(queue_cost)
         gain = replay.marginal_value(
-            start, blocks, cost, float(gamma), rules, self.queues, self.outcome
+            start, blocks, cost, float(gamma), rules, self.queues, self.outcome, self.air
         )
         return gain * rules.slices["weight"] if rules.by_operator else gain
 
     def _hindsight_of(self, env: int, clock: int) -> Hindsight:
         if env not in self._hindsight:
             start = clock * self.rules.slots
-            self._hindsight[env] = Hindsight(env, start, self.rules, self.queues, self.outcome)
+            self._hindsight[env] = Hindsight(
+                env, start, self.rules, self.queues, self.outcome, self.air
+            )
         return self._hindsight[env]
 
     def _with_oracles_moving_last(

@@ -7,6 +7,7 @@ import numpy as np
 from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.envs.packets import kernels, replay
 from slice_env.envs.packets.actions import action_for
+from slice_env.envs.packets.air_state import Air
 from slice_env.envs.packets.queue_state import Outcome, Queues, Rules
 from slice_env.games.packets.knapsack import best_bids, best_split
 
@@ -72,17 +73,18 @@ class Hindsight(Planner):
     """Of the coming step of one copy, which starts at the slot `start`."""
 
     def __init__(
-        self, env: int, start: int, rules: Rules, queues: Queues, outcome: Outcome
+        self, env: int, start: int, rules: Rules, queues: Queues, outcome: Outcome, air: Air | None
     ) -> None:
         super().__init__(rules, queues.lanes[env]["users"] > 0)
         self._env, self._start, self._queues, self._outcome = env, start, queues, outcome
+        self._air = air
         self._lanes, self._tables = queues.lanes[env], dict[int, FloatArray]()
         self._losses_only = not (rules.throughput_weight or rules.block_cost)
 
     def table(self, slice_: int) -> FloatArray:
         if slice_ not in self._tables:
             self._tables[slice_] = replay.tabulate(
-                self._env, slice_, self._start, self.rules, self._queues, self._outcome
+                self._env, slice_, self._start, self.rules, self._queues, self._outcome, self._air
             )
         return self._tables[slice_]
 
@@ -111,5 +113,5 @@ class Hindsight(Planner):
 
     def _earned(self, slice_: int, held: IntArray) -> float:
         return replay.rewards_with(
-            self._env, slice_, self._start, held, self.rules, self._queues, self._outcome
+            self._env, slice_, self._start, held, self.rules, self._queues, self._outcome, self._air
         )

@@ -9,8 +9,9 @@ import numpy as np
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, Record, RecordArray
 from slice_env._jit.compiled import inline, kernel
 from slice_env.envs.exponents import exponent_of
-from slice_env.envs.packets.ideal_slots import play_cell
+from slice_env.envs.packets.air_state import Air
 from slice_env.envs.packets.queue_state import Outcome, Queues, Rules
+from slice_env.envs.packets.slots import play_cell
 from slice_env.games.packets.apportionment import apportion
 from slice_env.world.packet_models import UNITS_PER_BIT
 
@@ -26,9 +27,14 @@ class Info(IntEnum):
     DELIVERED_MBIT = 7
     BLOCKS_HELD = 8
     BLOCKS_USED = 9
+    TRANSPORT_BLOCKS = 10
+    NACKS = 11
+    RETRANSMISSIONS = 12
 
 
 INFOS = len(Info)
+IDEAL_INFOS = Info.TRANSPORT_BLOCKS.value
+"""`ideal` has no HARQ, and so only the first infos."""
 TOTAL_DELAY, JUDGED_STEPS, TOTALS = range(INFOS, INFOS + 3)
 """The further columns of the totals. A step is judged if a packet was delivered or lost."""
 
@@ -111,26 +117,33 @@ def play(
     queues: Queues,
     outcome: Outcome,
     scores: Scores,
+    air: Air | None,
 ) -> None:
     """Play step number `clock`, counted from 1."""
-    start, to_mbps = (clock - 1) * rules.slots, 1e-6 / UNITS_PER_BIT / scores.step_s
+    start = (clock - 1) * rules.slots
     for env in range(first, last):
-        held, tally, users = outcome.held[env], outcome.tally[env], queues.users[env]
+        held, tally, delays = outcome.held[env], outcome.tally[env], outcome.delays[env]
         place_bids(action[env], queues.lanes[env], rules, outcome.bid[env])
         split_cells(outcome.bid[env], rules, held)
         for cell in range(len(held)):
-            play_cell(env, cell, start, held[cell], rules, queues, tally[cell], outcome.delays[env])
-        _score(env, rules, outcome, scores.reward[env], scores.info[env])
-        for index in range(len(users)):
-            user = users[index]
-            scores.rate_mbps[env, index] = user.delivered * to_mbps if user.cell >= 0 else np.nan
+            play_cell(env, cell, start, held[cell], rules, queues, tally[cell], delays, air)
+        score(env, rules, outcome, scores.reward[env], scores.info[env])
+        fill_rates(queues.users[env], scores.step_s, scores.rate_mbps[env])
+
+
+@inline
+def fill_rates(users: RecordArray, step_s: float, rate_mbps: FloatArray) -> None:
+    to_mbps = 1e-6 / UNITS_PER_BIT / step_s
+    for index in range(len(users)):
+        rate_mbps[index] = users[index].delivered * to_mbps if users[index].cell >= 0 else np.nan
 
 
 @kernel
-def _score(env: int, rules: Rules, outcome: Outcome, reward: FloatArray, info: FloatArray) -> None:
+def score(env: int, rules: Rules, outcome: Outcome, reward: FloatArray, info: FloatArray) -> None:
     """The operator's infos are the totals over the slices, and then those of each slice."""
     cells, slices = outcome.held.shape[1:]
     by_operator = rules.by_operator
+    infos = info.shape[1] // (slices + 1 if by_operator else 1)
     for s in range(slices):
         row, slice_, mean = outcome.latest[env, s], rules.slices[s], outcome.mean_packets[env, s]
         for key in range(INFOS):
@@ -153,12 +166,12 @@ def _score(env: int, rules: Rules, outcome: Outcome, reward: FloatArray, info: F
             outcome.totals[env, s, key] += row[key]
         if by_operator:
             reward[0] += slice_.weight * earned
-            for key in range(INFOS):
-                info[0, (s + 1) * INFOS + key] = row[key]
+            for key in range(infos):
+                info[0, (s + 1) * infos + key] = row[key]
                 info[0, key] += row[key] * (slice_.weight if key == Info.LOSS.value else 1.0)
         else:
             reward[s] = earned
-            for key in range(INFOS):
+            for key in range(infos):
                 info[s, key] = row[key]
     if by_operator:
         info[0, Info.COST.value] /= slices
@@ -174,3 +187,6 @@ def _add(row: FloatArray, counts: Record, held: float, per_block: float) -> None
     row[Info.DELIVERED_MBIT.value] += counts.volume * (1e-6 / UNITS_PER_BIT)
     row[Info.BLOCKS_HELD.value] += held
     row[Info.BLOCKS_USED.value] += counts.used * per_block
+    row[Info.TRANSPORT_BLOCKS.value] += counts.transport_blocks
+    row[Info.NACKS.value] += counts.nacks
+    row[Info.RETRANSMISSIONS.value] += counts.retransmissions

@@ -5,6 +5,7 @@ from pathlib import Path
 from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.world_keys import load_keys
 from slice_env.scenario import Scenario
+from slice_env.scenario.air import NR_KEYS, AirKeys
 from slice_env.scenario.traffic import PacketTraffic
 
 
@@ -16,6 +17,7 @@ def packet_keys(scenario: Scenario) -> KeysRead:
     return (
         all_read("packets", "step_s")
         | load_keys(scenario, driven)
+        | _air_keys(scenario)
         | {
             "packets.min_doppler_hz": settings.fading != "none" or 'with fading = "none"',
             "packets.fair_window_ms": is_fair or 'without scheduler = "proportional-fair"',
@@ -25,13 +27,39 @@ def packet_keys(scenario: Scenario) -> KeysRead:
     )
 
 
+def _air_keys(scenario: Scenario) -> KeysRead:
+    settings = scenario.packets
+    here = f'with air = "{settings.air}"'
+    keys = all_read(*(f"packets.{key}" for key in AirKeys.model_fields), when=here)
+    if settings.air == "ideal":
+        return keys | all_read("packets.air", "packets.slot_ms")
+    has_special = "S" in settings.resolved("tdd")
+    return (
+        all_read(*keys)
+        | all_read(*(f"packets.{key}" for key in NR_KEYS), when=settings.air == "nr" or here)
+        | {
+            "radio.rate": here,
+            "packets.slot_ms": settings.slot_ms == settings.slot_length_ms or here,
+            "packets.special_symbols": has_special or 'without air = "nr" and an S in tdd',
+        }
+        | all_read(
+            "packets.delay_spread_ns",
+            "packets.cqi_delay_slots",
+            when=settings.fading != "none" or 'with fading = "none"',
+        )
+    )
+
+
 def slice_packet_keys(scenario: Scenario, index: int) -> KeysRead:
     slice_, settings = scenario.slices[index], scenario.packets
     traffic = PacketTraffic.of(slice_)
     keys = all_read(*traffic._fields, "traffic", "capture", "load", "margin", "demand_gain")
     keys |= all_read(*traffic.idle_keys(slice_), when=f"on {traffic.model} traffic")
     keys |= all_read("on_s", "bursts", when=traffic.off_s > 0 or "without off_s")
-    keys["reward_weight"] = True
+    keys |= all_read("reward_weight", "sinr_db", "cqi")
+    keys["bler_target"] = slice_.cqi is None or "at a pinned CQI"
+    if settings.air == "ideal":
+        keys["bler_target"] = 'with air = "ideal"'
     if isinstance(slice_.mobility, Path) and settings.fading != "none":
         keys["speed_mps"] = True  # It sets the Doppler shift.
     if scenario.association != "strongest" and len(set(slice_.priorities)) > 1:

@@ -7,8 +7,9 @@ import numpy as np
 
 from slice_env._jit.arrays import Float32Array, FloatArray, IntArray, KeyArray, Record, RecordArray
 from slice_env._jit.compiled import inline, kernel, lean_kernel
-from slice_env.envs.packets.queue_state import Outcome, Queues, Rules
+from slice_env.envs.packets.queue_state import Efficiencies, Outcome, Queues, Rules
 from slice_env.world import fading
+from slice_env.world.frequency_diversity import track_of
 from slice_env.world.packet_arrivals import (
     draw_arrivals,
     follow_bursts,
@@ -32,10 +33,10 @@ class Sources(NamedTuple):
 
 class Channels(NamedTuple):
     cell: IntArray
-    """(envs, candidates, users), like `sinr`."""
+    """(envs, users), like `sinr` and `pin`: those of `Links`."""
     sinr: Float32Array
-    rank: IntArray
-    """(envs, users): the candidate that serves each user."""
+    pin: IntArray
+    efficiency: Efficiencies
     step_s: float
     slot_s: float
     wavelength_m: float
@@ -66,7 +67,7 @@ def prepare(
             follow_bursts(common, source, start)
         _update_users(env, clock, world, channels, sources, rules, queues, outcome)
         _fill_lanes(queues.users[env], world.slots, queues.lanes[env], queues.members[env])
-        _draw(env, start, sources, queues, drawn, by_slot)
+        _draw(env, start, sources, rules, queues, drawn, by_slot)
 
 
 @lean_kernel
@@ -96,6 +97,7 @@ def _update_users(
             if anew:
                 key, speed_mps = world.key[env, index], slice_.speed_mps
                 user.position = int(fold_in(key, Stream.FADING.value) >> np.uint64(1))
+                user.backoff = slice_.backoff
                 user.error_key = fold_in(key, Stream.BLOCK_ERRORS.value)
                 start_source(states[index], key, source, sources.models.captured)
                 if source.common:
@@ -109,11 +111,10 @@ def _update_users(
             doppler_hz = max(speed_mps / channels.wavelength_m, channels.min_doppler_hz)
             user.stride = int(min(doppler_hz * stride_per_hz, fading.POSITIONS / math.e))
             user.position &= fading.POSITIONS - 1
-            rank = channels.rank[env, index]
-            sinr = max(float(channels.sinr[env, rank, index]), 1e-30)
-            level = math.floor(math.log(sinr) * (10 * fading.LEVELS_PER_DB / math.log(10)))
-            user.level = min(max(level, fading.MIN_SINR), fading.MAX_SINR) - fading.LOWEST
-            user.cell, user.x_m, user.y_m = channels.cell[env, rank, index], x_m, y_m
+            _set_link(
+                user, channels.sinr[env, index], channels.pin[env, index], channels.efficiency
+            )
+            user.cell, user.x_m, user.y_m = channels.cell[env, index], x_m, y_m
             user.last_offered = slice_.mean_volume if anew else user.offered
             present += 1
         outcome.abandoned[env, s] = abandoned
@@ -121,10 +122,23 @@ def _update_users(
 
 
 @inline
+def _set_link(user: Record, sinr: float, pin: int, efficiency: Efficiencies) -> None:
+    level = math.floor(
+        math.log(max(float(sinr), 1e-30)) * (10 * fading.LEVELS_PER_DB / math.log(10))
+    )
+    level = min(max(level, fading.MIN_SINR), fading.MAX_SINR)
+    user.level, user.track, user.pin = level - fading.LOWEST, track_of(level), pin
+    user.efficiency = efficiency.of_level[user.level]
+    if pin:
+        user.level, user.efficiency = efficiency.level_of_pin[pin], efficiency.of_pin[pin]
+        user.position, user.stride = efficiency.unfaded_position, 0
+
+
+@inline
 def _clear(user: Record, forgotten: float) -> None:
     """The average rate starts at one unit of size, which is next to nothing."""
     user.head = user.tail = user.ring
-    user.packets = user.backlog = user.sent = user.due = 0
+    user.packets = user.backlog = user.sent = user.due = user.pending = 0
     user.cell, user.served, user.log_average, user.delivered = -1, -1, forgotten, 0.0
 
 
@@ -160,7 +174,13 @@ def _fill_lanes(users: RecordArray, slots: int, lanes: RecordArray, members: Int
 
 @lean_kernel
 def _draw(
-    env: int, start: int, sources: Sources, queues: Queues, drawn: RecordArray, by_slot: IntArray
+    env: int,
+    start: int,
+    sources: Sources,
+    rules: Rules,
+    queues: Queues,
+    drawn: RecordArray,
+    by_slot: IntArray,
 ) -> None:
     """Draw each lane's arrivals user by user, and put them in order of time by a counting sort."""
     users, lanes, members = queues.users[env], queues.lanes[env], queues.members[env]
@@ -169,12 +189,13 @@ def _draw(
     for cell in range(lanes.shape[0]):
         for s in range(lanes.shape[1]):
             lane, level, count = lanes[cell, s], sources.level[env, s], 0
+            header = rules.slices[s].header
             for at in range(lane.members, lane.members + lane.users):
                 index, before, offered = members[at], count, 0.0
                 count = draw_arrivals(states[index], models, s, level, start, slots, drawn, count)
                 for run in range(before, count):
                     drawn[run].user = index
-                    offered += float(drawn[run].packets) * drawn[run].length
+                    offered += float(drawn[run].packets) * (drawn[run].length + header)
                 users[index].offered = offered
             lane.arrivals, lane.arrivals_end = placed, placed + count
             if count:

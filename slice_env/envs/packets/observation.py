@@ -97,7 +97,7 @@ def _write_traffic(
     waited = 0
     for at in range(lane.members, lane.members + lane.users):
         user = queues.users[env, queues.members[env, at]]
-        efficiency = rules.mean_efficiency[user.level]
+        efficiency = user.efficiency
         cost = 1 / (max(efficiency, MIN_EFFICIENCY) * capacity)
         queue, arrivals = queue + user.backlog * cost, arrivals + user.last_offered * cost
         costs, efficiencies = costs + cost, efficiencies + efficiency

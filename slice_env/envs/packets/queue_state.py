@@ -10,6 +10,8 @@ from slice_env.world.fading import Track
 
 DELAY_BINS = 512
 MAX_USERS = 2**24
+PINS_PER_CQI = 10
+"""A pinned CQI is in tenths, since a log has means."""
 LOG_SCALE = 2.0**22
 """Schedulers compare logarithms as integers, after multiplying them by this."""
 
@@ -28,6 +30,9 @@ SLICE = record_dtype(
         ("queue_packets", int),
         ("full_buffer", int),
         ("delay_shift", int),  # a bin of the histogram of delays spans 2 ** this many slots
+        ("header", int),  # the size that each packet gains on the air
+        ("nack_odds", float),  # the target of the outer loop, as odds
+        ("backoff", float),  # where that loop starts
         ("reliability", float),
         ("weight", float),
         ("share", float),
@@ -43,6 +48,8 @@ USER = record_dtype(
         ("level", int),  # the mean SINR, as an index of the tables by level
         ("position", int),  # on the track of fading, at the step's first slot
         ("stride", int),  # along it, for each slot
+        ("track", int),  # its row among the tracks of effective SINR
+        ("pin", int),  # its pinned CQI, or 0
         # The queue: a ring of runs, from `ring` up to `ring_end` in the copy's `runs`.
         ("ring", int),
         ("ring_end", int),
@@ -51,10 +58,13 @@ USER = record_dtype(
         ("due", int),  # the last slot in which the head may be sent
         ("packets", int),
         ("backlog", int),  # the size that is still to be sent
-        ("sent", int),  # of the first packet
+        ("sent", int),  # from the start of the first packet
+        ("pending", int),  # the HARQ processes in use
         # The scheduler's view.
         ("listed", int),  # whether the user is in its lane's list of those who wait
-        ("block", int),  # what a block carries in this slot
+        ("block", int),  # what a block of `ideal` carries in this slot
+        ("mcs", int),  # in this slot
+        ("backoff", float),  # of the outer loop, in levels
         ("need", int),  # the blocks that would empty the queue in this slot
         ("served", int),  # the latest slot in which it was given blocks
         ("log_average", float),  # of the rate, plus `forgetting` times the slot, so it never decays
@@ -62,6 +72,7 @@ USER = record_dtype(
         ("error_key", np.uint64),
         # For the observation and the next step.
         ("cell", int),  # or -1 for an empty slot
+        ("efficiency", float),  # in bit/s/Hz, over the fading
         ("offered", float),  # the size that arrives in the coming step
         ("last_offered", float),
         ("x_m", float),
@@ -80,6 +91,9 @@ TALLY = record_dtype(
         ("delay", float),  # their delays, summed
         ("used", int),  # blocks, summed over the slots
         ("short", int),  # whether it could have used more blocks in some slot
+        ("transport_blocks", int),  # first transmissions
+        ("nacks", int),  # those of them that failed
+        ("retransmissions", int),
     ]
 )
 """What happened to one slice at one cell in a step."""
@@ -90,9 +104,11 @@ LANE = record_dtype(
         ("arrivals", int),  # where its runs start in the copy's `arrivals`
         ("arrivals_end", int),
         # The rest is the scheduler's, within a step.
+        ("scheduler", int),
         ("waiting", int),
         ("cursor", int),
-        ("need", int),
+        ("need", int),  # the blocks that would empty its queues in this slot
+        ("retransmitting", int),  # those of them that retransmissions need
         ("granted", int),
     ]
 )
@@ -110,10 +126,8 @@ class Rules(NamedTuple):
     """(slices,): those that own their share of every cell, and neither lend nor borrow."""
     track: Track
     block_size: IntArray
-    """By level, like the next two."""
+    """By level, like the next. Only `ideal` plays by these two and `track`."""
     log_block_size: IntArray
-    mean_efficiency: FloatArray
-    """In bit/s/Hz, over the fading."""
     blocks: int
     slots: int
     """In a step."""
@@ -126,6 +140,17 @@ class Rules(NamedTuple):
     """The size that a block carries at 1 bit/s/Hz."""
     throughput_weight: float
     block_cost: float
+
+
+class Efficiencies(NamedTuple):
+    """What a link carries on average, in bit/s/Hz, and how `ideal` holds it at a pinned CQI."""
+
+    of_level: FloatArray
+    """By the mean SINR, over the fading."""
+    of_pin: FloatArray
+    level_of_pin: IntArray
+    unfaded_position: int
+    """Where the track of fading has a gain of 0 dB."""
 
 
 class Queues(NamedTuple):
@@ -145,6 +170,8 @@ class Queues(NamedTuple):
     """Like `members`: for each lane, those of its users who have a queue."""
     ranks: IntArray
     """Like `waiting`: the scheduler's order in the current slot."""
+    harq: RecordArray
+    """(envs, users, processes) of `HARQ_PROCESS`. `ideal` has no processes."""
 
 
 class Outcome(NamedTuple):

@@ -4,9 +4,10 @@ import numpy as np
 
 from slice_env._jit.arrays import FloatArray, IntArray, Record, RecordArray
 from slice_env._jit.compiled import kernel, lean_kernel
-from slice_env.envs.packets.ideal_slots import play_lanes
+from slice_env.envs.packets.air_state import Air
 from slice_env.envs.packets.kernels import loss_of, reward_of
 from slice_env.envs.packets.queue_state import DELAY_BINS, Outcome, Queues, Rules
+from slice_env.envs.packets.slots import play_lanes
 
 _QUEUE_PENALTY = 1e-7
 """Of equally good splits, the oracle takes the one that leaves the shortest queues."""
@@ -16,13 +17,15 @@ SPARE_RINGS = 2
 
 @lean_kernel
 def _copy_lane(env: int, lane: Record, queues: Queues, spare: Queues) -> None:
-    """Copy the users of a lane to `spare`, with the runs that are in their queues."""
+    """Copy the users of a lane to `spare`, with their runs and their HARQ processes."""
     for index in queues.members[env, lane.members : lane.members + lane.users]:
         user = queues.users[env, index]
         spare.users[0, index], run = user, user.head
         twin = spare.users[0, index]
         twin.head = twin.tail = twin.ring = SPARE_RINGS * user.ring
         twin.ring_end = SPARE_RINGS * user.ring_end
+        for process in range(user.pending):
+            spare.harq[0, index, process] = queues.harq[env, index, process]
         while user.packets:
             spare.runs[0, twin.tail] = queues.runs[env, run]
             run, twin.tail = run + 1 if run + 1 < user.ring_end else user.ring, twin.tail + 1
@@ -43,11 +46,12 @@ def _trial(
     spare: Queues,
     tally: RecordArray,
     delays: FloatArray,
+    air: Air | None,
 ) -> None:
     """Play these lanes on the `spare` users and runs, and leave those of the copy as they are."""
     for s in range(low, high):
         _copy_lane(env, queues.lanes[env, cell, s], queues, spare)
-    play_lanes(0, cell, low, high, start, held, rules, spare, tally, delays)
+    play_lanes(0, cell, low, high, start, held, rules, spare, tally, delays, air)
 
 
 @kernel
@@ -62,6 +66,7 @@ def _spare_of(env: int, queues: Queues) -> Queues:
         queues.members[copy],
         queues.waiting[copy],
         queues.ranks[copy],
+        np.empty_like(queues.harq[copy]),
     )
 
 
@@ -73,6 +78,7 @@ def tabulate(
     rules: Rules,
     queues: Queues,
     outcome: Outcome,
+    air: Air | None,
 ) -> FloatArray:
     """(cells, blocks + 1): the slice's reward from each cell, for each number of dedicated blocks.
 
@@ -88,7 +94,18 @@ def tabulate(
             if not settled:
                 held[slice_] = blocks
                 _trial(
-                    env, cell, slice_, slice_ + 1, start, held, rules, queues, spare, tally, delays
+                    env,
+                    cell,
+                    slice_,
+                    slice_ + 1,
+                    start,
+                    held,
+                    rules,
+                    queues,
+                    spare,
+                    tally,
+                    delays,
+                    air,
                 )
                 value = reward_of(counts, mean, cells, rules)
                 settled = not counts.short
@@ -106,6 +123,7 @@ def rewards_with(
     rules: Rules,
     queues: Queues,
     outcome: Outcome,
+    air: Air | None,
 ) -> float:
     """What the slice would earn from the cells if the blocks were `held` so: (cells, slices)."""
     cells, slices = held.shape
@@ -114,7 +132,9 @@ def rewards_with(
     low, high = (0, slices) if rules.prioritised else (slice_, slice_ + 1)
     for cell in range(cells):
         if queues.lanes[env, cell, slice_].users:
-            _trial(env, cell, low, high, start, held[cell], rules, queues, spare, tally, delays)
+            _trial(
+                env, cell, low, high, start, held[cell], rules, queues, spare, tally, delays, air
+            )
             earned += reward_of(tally[slice_], outcome.mean_packets[env, slice_], cells, rules)
     return earned
 
@@ -128,6 +148,7 @@ def marginal_value(
     rules: Rules,
     queues: Queues,
     outcome: Outcome,
+    air: Air | None,
 ) -> FloatArray:
     """(envs, cells, slices): what each lane would gain by one more dedicated block than `held`."""
     envs, cells, slices = held.shape
@@ -140,14 +161,18 @@ def marginal_value(
                 counts, mean, before = tally[s], outcome.mean_packets[env, s], 0.0
                 for extra in range(2):
                     trial[s] = held[env, cell, s] + extra
-                    _trial(env, cell, s, s + 1, start, trial, rules, queues, spare, tally, delays)
+                    _trial(
+                        env, cell, s, s + 1, start, trial, rules, queues, spare, tally, delays, air
+                    )
                     if not (extra or counts.short):
                         break
                     earned = reward_of(counts, mean, cells, rules)
                     earned -= queue_cost * loss_of(counts.queued, mean)
                     if gamma > 0:
                         trial[s], later = held[env, cell, s] + 1, start + rules.slots
-                        play_lanes(0, cell, s, s + 1, later, trial, rules, spare, tally, delays)
+                        play_lanes(
+                            0, cell, s, s + 1, later, trial, rules, spare, tally, delays, air
+                        )
                         earned += gamma * reward_of(counts, mean, cells, rules)
                     value[env, cell, s], before = extra * (earned - before), earned
     return value
@@ -155,7 +180,13 @@ def marginal_value(
 
 @kernel
 def play_dedicated(
-    start: int, blocks: int, rules: Rules, queues: Queues, outcome: Outcome, value: FloatArray
+    start: int,
+    blocks: int,
+    rules: Rules,
+    queues: Queues,
+    outcome: Outcome,
+    air: Air | None,
+    value: FloatArray,
 ) -> bool:
     """Play a step of the first copy for good, as if every lane had `blocks` to itself.
 
@@ -166,7 +197,7 @@ def play_dedicated(
     for cell in range(cells):
         tally = outcome.tally[0, cell]
         for s in range(slices):
-            play_lanes(0, cell, s, s + 1, start, held, rules, queues, tally, outcome.delays[0])
+            play_lanes(0, cell, s, s + 1, start, held, rules, queues, tally, outcome.delays[0], air)
             value[cell, s] += reward_of(tally[s], outcome.mean_packets[0, s], cells, rules)
             short |= tally[s].short > 0
     return short

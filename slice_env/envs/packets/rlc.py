@@ -10,7 +10,7 @@ ENDLESS = 2**60
 
 
 @inline
-def _pop(user: Record, runs: RecordArray) -> None:
+def pop(user: Record, runs: RecordArray) -> None:
     """Remove the first run, whose packets are gone."""
     user.head = user.head + 1 if user.head + 1 < user.ring_end else user.ring
     if user.packets:
@@ -28,7 +28,7 @@ def expire(user: Record, runs: RecordArray, now: int, slice_: Record, counts: Re
         counts.late += run.packets
         user.packets -= run.packets
         user.backlog, user.sent = user.backlog - (run.packets * run.length - user.sent), 0
-        _pop(user, runs)
+        pop(user, runs)
 
 
 @inline
@@ -47,7 +47,7 @@ def send(
         packets = user.sent // length
         user.sent -= packets * length
         counts.arrived += packets
-        _count(user, counts, packets, length)
+        _count(user, counts, packets, length - slice_.header)
         return
     user.backlog -= volume
     while user.packets:
@@ -58,12 +58,26 @@ def send(
         user.sent -= packets * run.length
         user.packets -= packets
         run.packets -= packets
-        _count(user, counts, packets, run.length)
-        delay = now - run.due + slice_.deadline
-        counts.delay += float(packets) * delay
-        delays[uint64((delay - 1) >> slice_.delay_shift)] += packets
+        deliver(user, run, packets, now, slice_, counts, delays)
         if run.packets == 0:
-            _pop(user, runs)
+            pop(user, runs)
+
+
+@inline
+def deliver(
+    user: Record,
+    run: Record,
+    packets: int,
+    now: int,
+    slice_: Record,
+    counts: Record,
+    delays: FloatArray,
+) -> None:
+    """Count these packets of `run`. The caller takes them off the queue."""
+    _count(user, counts, packets, run.length - slice_.header)
+    delay = now - run.due + slice_.deadline
+    counts.delay += float(packets) * delay
+    delays[uint64((delay - 1) >> slice_.delay_shift)] += packets
 
 
 @inline
@@ -77,17 +91,18 @@ def _count(user: Record, counts: Record, packets: int, length: int) -> None:
 def admit(
     user: Record, runs: RecordArray, arrival: Record, now: int, slice_: Record, counts: Record
 ) -> None:
+    length = arrival.length + slice_.header
     if slice_.full_buffer:
         user.packets, user.backlog, user.due = 1, ENDLESS, now + arrival.packets
-        runs[user.ring].length = arrival.length
+        runs[user.ring].length = length
         return
     packets = min(arrival.packets, slice_.queue_packets - user.packets)
     counts.arrived += arrival.packets
     counts.overflowed += arrival.packets - packets
     if packets:
         run = runs[uint64(user.tail)]
-        run.due, run.packets, run.length = now + slice_.deadline, packets, arrival.length
+        run.due, run.packets, run.length = now + slice_.deadline, packets, length
         user.tail = user.tail + 1 if user.tail + 1 < user.ring_end else user.ring
         user.due = user.due if user.packets else run.due
         user.packets += packets
-        user.backlog += packets * arrival.length
+        user.backlog += packets * length

@@ -4,7 +4,7 @@ import numpy as np
 
 from slice_env._jit.arrays import FloatArray
 from slice_env.envs.core import DelayHistogram, Ratio
-from slice_env.envs.packets.cell_config import BLOCK_HZ
+from slice_env.envs.packets.air_config import BLOCK_HZ
 from slice_env.envs.packets.kernels import JUDGED_STEPS, TOTAL_DELAY, Info
 from slice_env.envs.packets.queue_state import DELAY_BINS, Outcome, Rules
 from slice_env.scenario import Scenario
@@ -25,7 +25,7 @@ def panels(latest: FloatArray, rules: Rules) -> dict[str, FloatArray]:
 def delay_edges_ms(rules: Rules, scenario: Scenario) -> FloatArray:
     """(slices, DELAY_BINS): the longest delay in each bin of the histograms."""
     slots = np.arange(1, DELAY_BINS + 1) << rules.slices["delay_shift"][:, None]
-    return np.minimum(slots, rules.slices["deadline"][:, None]) * scenario.packets.slot_ms
+    return np.minimum(slots, rules.slices["deadline"][:, None]) * scenario.packets.slot_length_ms
 
 
 def delay_histogram(outcome: Outcome, env: int, rules: Rules, scenario: Scenario) -> DelayHistogram:
@@ -47,16 +47,20 @@ def ratios(
     )
     reached = outcome.delays[env].cumsum(axis=1)
     timed, edges = reached[:, -1], delay_edges_ms(rules, scenario)
-    mhz_s = total[Info.BLOCKS_USED] * cells * scenario.step_s * BLOCK_HZ / 1e6
+    settings = scenario.packets
+    block_hz = BLOCK_HZ / (1 if settings.air == "ideal" else settings.slot_length_ms)
+    mhz_s = total[Info.BLOCKS_USED] * cells * scenario.step_s * block_hz / 1e6
     metrics = {
         "sla_satisfaction": (total[JUDGED_STEPS] - total[Info.COST], total[JUDGED_STEPS]),
         "packet_loss": (lost, lost + total[Info.DELIVERED]),
-        "mean_delay": (total[TOTAL_DELAY] * scenario.packets.slot_ms, timed),
+        "mean_delay": (total[TOTAL_DELAY] * scenario.packets.slot_length_ms, timed),
     }
     for percentile in _PERCENTILES:
         bins = (100 * reached >= percentile * timed[:, None]).argmax(axis=1)
         delay_ms = edges[np.arange(len(bins)), bins]
         metrics[f"delay_p{percentile}"] = delay_ms * (timed > 0), np.sign(timed)
+    if settings.air != "ideal":
+        metrics["bler"] = total[Info.NACKS], total[Info.TRANSPORT_BLOCKS]
     return metrics | {
         "spectral_efficiency": (total[Info.DELIVERED_MBIT], mhz_s),
         "utilisation": (total[Info.BLOCKS_USED], played * rules.blocks / len(played)),

@@ -1,0 +1,1 @@
+"""The study `air`, which `study.run` carries out."""
