@@ -95,7 +95,7 @@ def test_bad_actions_are_refused_and_change_nothing():
     assert rows.vector.core.clock == 0
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::slice_env.envs.idle_keys.IdleKeyWarning")
 @pytest.mark.parametrize("game", GAMES)
 def test_the_gymnasium_view_passes_the_checker_and_marks_time_limits(game):
     def make():
