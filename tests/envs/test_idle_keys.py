@@ -234,3 +234,15 @@ def test_a_core_of_your_own_can_declare_further_keys():
     assert len(warnings_of(lambda: slice_env.parallel_env("scpa", scenario))) == 1
     game = replace(GAMES["scpa"], core=Budgeted)
     assert warnings_of(lambda: slice_env.parallel_env(game, scenario)) == []
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("game", ["scpa", "packets"])
+@pytest.mark.parametrize("change", [{"speed_mps": 40}, {"pause_s": 1}])
+def test_under_a_mobility_plugin_a_key_is_warned_of_unless_it_changes_an_episode(game, change):
+    def core_with(keys):
+        scenario = base_of(game, busy=False) | {"slices": [{"users": 9} | keys]}
+        return make_core(Task(game, scenario, mobility=lambda position_m, *_: position_m + 1))
+
+    changes = episode(core_with(change), "random") != episode(core_with({}), "random")
+    assert changes != bool(idle_keys(core_with(change)))

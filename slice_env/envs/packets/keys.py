@@ -1,7 +1,5 @@
 """The keys of a scenario that `packets` reads, beyond those of its world."""
 
-from pathlib import Path
-
 from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.world_keys import load_keys
 from slice_env.scenario import Scenario
@@ -60,8 +58,8 @@ def slice_packet_keys(scenario: Scenario, index: int) -> KeysRead:
     keys["bler_target"] = slice_.cqi is None or "at a pinned CQI"
     if settings.air == "ideal":
         keys["bler_target"] = 'with air = "ideal"'
-    if isinstance(slice_.mobility, Path) and settings.fading != "none":
-        keys["speed_mps"] = True  # It sets the Doppler shift.
+    if slice_.mobility != "still" and settings.fading != "none":
+        keys["speed_mps"] = True  # It sets the Doppler shift, under a trace or a plug-in too.
     if scenario.association != "strongest" and len(set(slice_.priorities)) > 1:
         keys["priorities"] = True
     return keys
