@@ -246,3 +246,9 @@ def test_under_a_mobility_plugin_a_key_is_warned_of_unless_it_changes_an_episode
 
     changes = episode(core_with(change), "random") != episode(core_with({}), "random")
     assert changes != bool(idle_keys(core_with(change)))
+
+
+def test_a_task_that_draws_its_layouts_refuses_wrap_around_before_any_episode():
+    task = slice_env.TASKS["bid-anywhere-v0"]
+    with pytest.raises(InputError, match="leave out the cell map, wrap"):
+        slice_env.parallel_env(task, task.scenario.replace(network={"wrap": True}))

@@ -139,10 +139,10 @@ class AnywhereCore(ScpaCore):
 def _check_frame(scenario: Scenario, settings: DrawSettings, slots: int, sites: int) -> None:
     downloads = any(slice_.file_mbit or slice_.arrivals_per_s for slice_ in scenario.slices)
     plain = scenario.pools, scenario.association, scenario.network.cells
-    if downloads or plain != ("complete", "strongest", None):
+    if downloads or scenario.network.wrap or plain != ("complete", "strongest", None):
         raise InputError(
             "This task draws hexagonal layouts with a fixed number of users, so leave out the "
-            "cell map, pools, association, arrivals and downloads."
+            "cell map, wrap, pools, association, arrivals and downloads."
         )
     for key, room in {"users": slots, "sites": sites}.items():
         if (most := round(np.max(getattr(settings, key)))) > room:
