@@ -102,7 +102,7 @@ def save_checkpoint(
     """Returns `checkpoint` as it was saved, with the checksum of the tensors."""
     from safetensors.torch import save
 
-    if name := first_not_finite(tensors):
+    if name := first_not_finite(checkpoint, tensors):
         raise InputError(f"Nothing was saved in {folder}, because {name} is not finite.")
     content = save({name: tensor.contiguous() for name, tensor in tensors.items()})
     checkpoint = checkpoint.model_copy(update={"sha256": hashlib.sha256(content).hexdigest()})
@@ -136,7 +136,7 @@ def load_checkpoint(folder: Path) -> tuple[Checkpoint, dict[str, "Tensor"]]:
         tensors = load(content)
     except (SafetensorError, KeyError) as error:
         raise InputError(f"{weights} is damaged: {error}") from None
-    if name := first_not_finite(tensors):
+    if name := first_not_finite(checkpoint, tensors):
         raise InputError(
             f"The run in {folder} diverged: {name} is not finite. Train again with a lower "
             "learning_rate."
@@ -144,10 +144,16 @@ def load_checkpoint(folder: Path) -> tuple[Checkpoint, dict[str, "Tensor"]]:
     return checkpoint, {standard_tensor_name(name): tensor for name, tensor in tensors.items()}
 
 
-def first_not_finite(tensors: dict[str, "Tensor"]) -> str | None:
-    """The name of a tensor that holds NaN, or what is infinite in the networks' 32 bits."""
-    names = (name for name in sorted(tensors) if not tensors[name].float().isfinite().all())
-    return next(names, None)
+def first_not_finite(checkpoint: Checkpoint, tensors: dict[str, "Tensor"]) -> str | None:
+    """The name of a tensor that holds NaN, or what is infinite in the networks' 32 bits.
+
+    A user's own game or actor may keep infinities on purpose, as a mask of logits does.
+    """
+    may_mask = bool({"actor", "core"} & checkpoint.task.keys())
+    for name, tensor in sorted(tensors.items()):
+        if tensor.isnan().any() or (not may_mask and tensor.float().isinf().any()):
+            return name
+    return None
 
 
 def _read_files(folder: Path) -> tuple[Checkpoint, bytes]:

@@ -122,7 +122,7 @@ def _loop(
             curve.add_point(steps, seconds, learner.progress)
             is_due = seconds >= checkpoint.seconds + _SECONDS_BETWEEN_CHECKPOINTS
             if learner.progress >= 1 or is_due:
-                if name := first_not_finite(tensors := learner.tensors()):
+                if name := first_not_finite(start, tensors := learner.tensors()):
                     raise DivergenceError(f"{name} is not finite")
                 reached = {"steps": steps, "episodes": episodes, "seconds": seconds}
                 checkpoint = start.model_copy(update=reached | {"learning_curve": curve.points})

@@ -35,7 +35,7 @@ def read_stored(
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}.") from None
-    if not isinstance(content, dict) or "version" not in content:
+    if not isinstance(content, dict) or not isinstance(content.get("version"), int | float):
         raise InputError(f"{path} has no format version, so slice-env did not write it.")
     for old, migrate in sorted((migrations or {}).items()):
         if content["version"] == old:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import warnings
+from dataclasses import replace
 
 import pytest
 import torch
@@ -10,6 +11,7 @@ from safetensors.torch import save
 
 import slice_env
 from slice_env import InputError, Task
+from slice_env.agents.actors import MlpActor
 from slice_env.agents.checkpoint import load_checkpoint, save_checkpoint
 from slice_env.cli import main
 from slice_env.train import run, start, train, train_seeds
@@ -36,6 +38,22 @@ def test_divergence_keeps_the_last_good_checkpoint(learner, tmp_path, monkeypatc
     with pytest.raises(InputError, match=r"diverged .* checkpoint of step 8 is kept"):
         tiny_run(learner, tmp_path, progress=poison)
     assert load_checkpoint(tmp_path)[0].steps == 8
+
+
+class Masking(MlpActor):
+    def __init__(self, core, layout, hidden_size):
+        super().__init__(core, layout, hidden_size)
+        self.register_buffer("floor", torch.tensor(-torch.inf))
+
+    def forward(self, observation):
+        return super().forward(observation).maximum(self.floor)
+
+
+def test_an_actor_of_ones_own_may_keep_an_infinite_mask(tmp_path):
+    task = Task(replace(Task("scpa").game, actor=Masking), "small")
+    train(tmp_path, "ppo", task, steps=32)
+    assert load_checkpoint(tmp_path)[1]["network.each.0.floor"] == -torch.inf
+    assert slice_env.evaluate(tmp_path, task, episodes=1).episodes == 1
 
 
 @pytest.mark.parametrize("number", [torch.nan, torch.inf, -torch.inf])
