@@ -108,14 +108,18 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
 def _keys_at(model: type[BaseModel], path: tuple[str | int, ...]) -> list[str]:
     for step in path:
         if step in model.model_fields:
-            model = _model_in(model.model_fields[str(step)].annotation) or model
+            model = model_in(model.model_fields[str(step)].annotation) or model
     return list(model.model_fields)
 
 
-def _model_in(annotation: Any) -> type[BaseModel] | None:
+def model_in(annotation: Any, through_collections: bool = True) -> type[BaseModel] | None:
+    """The class of the table, or tables, that a key of this type holds."""
+    if typing.get_origin(annotation) in (tuple, list, dict) and not through_collections:
+        return None
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_model_in, typing.get_args(annotation))), None)
+    inner = (model_in(part, through_collections) for part in typing.get_args(annotation))
+    return next(filter(None, inner), None)
 
 
 def suggest(name: str, known: typing.Iterable[str]) -> str:

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from slice_env.envs import FULL
 from slice_env.errors import InputError
 from slice_env.game import Game
-from slice_env.plugins.references import is_reference, name_of, resolve
+from slice_env.plugins.references import is_reference, loaded, name_of, resolve
 from slice_env.registry import DEFAULT_GAME, GAMES, find_game
 from slice_env.scenario.loading import Scenario, ScenarioLike, load_scenario
+from slice_env.scenario.overrides import overridden
 from slice_env.settings import suggest
 from slice_env.suite import SUITE
 
@@ -119,6 +120,11 @@ class Task:
     def with_scenario(self, scenario: ScenarioLike) -> "Task":
         """The same as `Task(self, scenario)`."""
         return Task(self, scenario)
+
+    def with_keys(self, overrides: Mapping[str, Any]) -> "Task":
+        """This task with other values for keys of its scenario, such as `slices.video.users`."""
+        settings = loaded(self.game.settings, "settings class")
+        return Task(self, overridden(self.scenario, overrides, self.game.name, settings))
 
     def shipped_rule(self, game: str) -> tuple[Path | None, bool]:
         """The constants that the rule of the built-in `game` takes, and if they were tuned here.

@@ -29,6 +29,7 @@ def compare(
     episodes: options.Episodes = 16,
     game: options.Game = DEFAULT_GAME,
     scenario: options.ScenarioName = None,
+    overrides: options.With = None,
     cells: options.Cells = None,
     radio: options.Radio = None,
     operator: options.Operator = None,
@@ -44,7 +45,7 @@ def compare(
     """Compare methods over their runs, in self-play and in cross-play."""
     from slice_env.eval import comparison
 
-    task = options.chosen_task(game, scenario, (cells, radio, operator), form, reward)
+    task = options.chosen_task(game, scenario, (cells, radio, operator), form, reward, overrides)
     show = _print_json if json else _print_tables
     with showing_finished(show), progress_bars() as progress:
         results = comparison.compare(

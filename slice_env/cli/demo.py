@@ -24,6 +24,7 @@ def demo(
     episodes: options.Episodes = 8,
     game: options.Game = DEFAULT_GAME,
     scenario: options.ScenarioName = None,
+    overrides: options.With = None,
     cells: options.Cells = None,
     radio: options.Radio = None,
     operator: options.Operator = None,
@@ -38,7 +39,7 @@ def demo(
     from slice_env.train import train
     from slice_env.views.sources import PolicyLike
 
-    task = options.chosen_task(game, scenario, (cells, radio, operator))
+    task = options.chosen_task(game, scenario, (cells, radio, operator), overrides=overrides)
     check_recording(task.scenario, episodes)
     policies: dict[str, PolicyLike] = {name: name for name in task.game.load_baselines()}
     show = partial(print_results, game=task.game, out=None, json=json)

@@ -38,6 +38,7 @@ def evaluate(
     episodes: options.Episodes = 16,
     game: options.Game = DEFAULT_GAME,
     scenario: options.ScenarioName = None,
+    overrides: options.With = None,
     cells: options.Cells = None,
     radio: options.Radio = None,
     operator: options.Operator = None,
@@ -60,7 +61,7 @@ def evaluate(
     """Score policies on the same seeded worlds."""
     from slice_env.eval import scoring
 
-    task = options.chosen_task(game, scenario, (cells, radio, operator), form, reward)
+    task = options.chosen_task(game, scenario, (cells, radio, operator), form, reward, overrides)
     if exploit and (exploit_minutes, exploit_steps) == (None, None):
         exploit_minutes = 0.5
     show = partial(print_results, game=task.game, out=None, json=json)

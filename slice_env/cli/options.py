@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from slice_env.errors import InputError
 from slice_env.registry import GAMES
 
 if TYPE_CHECKING:
@@ -24,6 +25,14 @@ Reward = Annotated[
 ]
 ScenarioName = Annotated[
     str | None, Option("--scenario", help="A built-in name or a TOML file. [default: the game's]")
+]
+With = Annotated[
+    list[str] | None,
+    Option(
+        "--with",
+        metavar="KEY=VALUE",
+        help="Replace a key of the scenario: slices.video.users=80, say. Repeatable.",
+    ),
 ]
 Cells = Annotated[Path | None, Option("--cells", help="A cell map to play on.", metavar="FILE")]
 Radio = Annotated[
@@ -53,14 +62,30 @@ def chosen_task(
     cell_map: tuple[Path | None, str | None, str | None] = (None, None, None),
     form: str | None = None,
     reward: str | None = None,
+    overrides: list[str] | None = None,
 ) -> "Task":
-    """`cell_map` holds --cells, --radio and --operator."""
+    """`cell_map` holds --cells, --radio and --operator, and `overrides` each --with."""
     from slice_env.scenario import load_scenario
+    from slice_env.scenario.overrides import parse_value
     from slice_env.task import Task
 
     with redirect_stdout(sys.stderr):  # What a user's module prints must not get into the JSON.
         task = Task(game, scenario, form=form, reward=reward)
-    if cell_map == (None, None, None):
-        return task
-    cells, radio, operator = cell_map
-    return Task(task, load_scenario(task.scenario, cells=cells, radio=radio, operator=operator))
+    if cell_map != (None, None, None):
+        cells, radio, operator = cell_map
+        task = Task(task, load_scenario(task.scenario, cells=cells, radio=radio, operator=operator))
+    texts = assignments("--with", overrides, "KEY=VALUE")
+    return task.with_keys({key: parse_value(texts[key]) for key in texts}) if texts else task
+
+
+def assignments(flag: str, words: list[str] | None, form: str) -> dict[str, str]:
+    """What follows the equals sign in each use of `flag`, by the key before it."""
+    texts = dict[str, str]()
+    for word in words or ():
+        key, sign, text = (part.strip() for part in word.partition("="))
+        if not (key and sign):
+            raise InputError(f"{flag} is {word!r:.200}, but must be {form}.")
+        if key in texts:
+            raise InputError(f"{flag} names {key} twice. Give it once, as {form}.")
+        texts[key] = text
+    return texts

@@ -24,6 +24,7 @@ def record(
     opponents: Annotated[str | None, Option(help=_OPPONENTS)] = None,
     game: options.Game = DEFAULT_GAME,
     scenario: options.ScenarioName = None,
+    overrides: options.With = None,
     cells: options.Cells = None,
     radio: options.Radio = None,
     operator: options.Operator = None,
@@ -38,7 +39,7 @@ def record(
     """Write one slice's episodes as a Minari dataset, for offline RL."""
     from slice_env.eval import recording
 
-    task = options.chosen_task(game, scenario, (cells, radio, operator), form, reward)
+    task = options.chosen_task(game, scenario, (cells, radio, operator), form, reward, overrides)
     seat: str | int = 0 if agent is None else agent
     if agent is not None and agent.isdecimal() and agent not in task.scenario.names:
         seat = int(agent)

@@ -28,6 +28,7 @@ def render(
     frames: Annotated[int, Option(min=1, max=1000, help=_FRAMES)] = 200,
     game: options.Game = DEFAULT_GAME,
     scenario: options.ScenarioName = None,
+    overrides: options.With = None,
     cells: options.Cells = None,
     radio: options.Radio = None,
     operator: options.Operator = None,
@@ -46,7 +47,7 @@ def render(
     from slice_env.render.animation import as_gif, as_png
     from slice_env.views.parallel import parallel_env
 
-    task = options.chosen_task(game, scenario, (cells, radio, operator), form)
+    task = options.chosen_task(game, scenario, (cells, radio, operator), form, overrides=overrides)
     check_recording(task.scenario)
     policy = task.game.opponents if policy is None else policy
     still, title = out.suffix.lower() == ".png", f"{task.game.name}, played by {policy}"

@@ -34,6 +34,7 @@ def train(
         str | None, Option(help=f"{options.GAME_HELP} [default: {DEFAULT_GAME}]")
     ] = None,
     scenario: options.ScenarioName = None,
+    overrides: options.With = None,
     cells: options.Cells = None,
     radio: options.Radio = None,
     operator: options.Operator = None,
@@ -65,9 +66,9 @@ def train(
     if opponents is not None:
         settings["opponents"] = opponents
     chosen = None
-    if (scenario, cells, radio, operator) != (None,) * 4:
+    if overrides or (scenario, cells, radio, operator) != (None,) * 4:
         chosen = options.chosen_task(
-            game or DEFAULT_GAME, scenario, (cells, radio, operator)
+            game or DEFAULT_GAME, scenario, (cells, radio, operator), overrides=overrides
         ).scenario
     with on_exit(partial(_advise_resuming, out)), progress_bars() as progress:
         runs = train_seeds(
@@ -108,6 +109,7 @@ def train(
         of_task = {"--game": game or first.task.get("suite", first.game), "--scenario": scenario}
         on_map = {"--cells": cells, "--radio": radio, "--operator": operator}
         pairs = [*(of_task | on_map | {"--reward": reward}).items()]
+        pairs += [("--with", override) for override in overrides or ()]
         pairs += [("--policy", str(folder)) for folder in runs]
         words = [word for flag, value in pairs if value for word in (flag, str(value))]
         print_text(f"  slice-env evaluate {shlex.join(words)}")

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 def tune(
     game: options.Game = DEFAULT_GAME,
     scenario: options.ScenarioName = None,
+    overrides: options.With = None,
     cells: options.Cells = None,
     radio: options.Radio = None,
     operator: options.Operator = None,
@@ -48,7 +49,9 @@ def tune(
     from slice_env._io.locking import claim_file
     from slice_env.eval import tuning
 
-    task = options.chosen_task(game, scenario, (cells, radio, operator), reward=reward)
+    task = options.chosen_task(
+        game, scenario, (cells, radio, operator), reward=reward, overrides=overrides
+    )
     if out is not None and (out.suffix.lower() != ".json" or out.is_dir()):
         raise InputError(f"--out is {out}, but must be a file whose name ends in .json.")
 
