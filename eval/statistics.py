@@ -36,7 +36,7 @@ def mean_interval(total: FloatArray, count: FloatArray | None = None) -> Interva
     """
     total = np.atleast_2d(total)
     count = np.broadcast_to(1.0 if count is None else count, total.shape)
-    if not (np.isfinite(total).all() and count.sum()):
+    if not (np.isfinite(total).all() and count.sum() > 0):
         return None
     ratio = total.sum() / count.sum()
     residual = (total - ratio * count) / count.mean()

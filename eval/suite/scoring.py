@@ -139,13 +139,15 @@ class _TaskTrial(Trial[float]):
     def result(self) -> TaskResult:
         rule, bound, *rest = metric_from(self._task, np.array(self.scores))
         benchmark, policies = _benchmark(self._task), {}
-        has_scale = _is_clearly_ahead(benchmark, bound - rule)
+        sign = 1 if benchmark.higher_is_better else -1
+        gap = sign * (bound - rule)
+        has_scale = _is_clearly_ahead(benchmark, gap)
         for name, matches in self._matches.items():
             metric, rest = np.array(rest[: len(matches)]), rest[len(matches) :]
             estimate = mean_interval(metric)
             policies[name] = MethodResult(
                 metric=estimate if benchmark.higher_is_better else clipped(estimate, 0),
-                score=mean_interval(metric - rule, bound - rule) if has_scale else None,
+                score=mean_interval(sign * (metric - rule), gap) if has_scale else None,
                 sees_state=any("sees_state" in match.marks() for match in matches),
                 runs=list(map(_run, matches, metric)),
             )
@@ -190,7 +192,7 @@ def _is_clearly_ahead(benchmark: Benchmark, gap: FloatArray) -> bool:
     A proven bound never trails. Any other must lead by more than the sampling error, since
     Fieller's interval of a ratio is otherwise unbounded.
     """
-    lead = mean_interval(gap if benchmark.higher_is_better else -gap)
+    lead = mean_interval(gap)
     if lead is None:
         return False
     return lead.mean > 0 if benchmark.proven else len(gap) > 1 and lead.low > 0

@@ -180,6 +180,6 @@ def test_a_difference_within_the_sampling_error_does_not_count_against_equality(
         return np.array([[[tenant()] * 2] + [[tenant(), tenant(part)]] * 2 for part in parts])
 
     assert rules.ample_window_claim(shortened(0.4, 0.5, 0.7)).holds
-    assert not rules.ample_window_claim(shortened(0.52, 0.53, 0.55)).holds
+    assert not rules.ample_window_claim(shortened(0.54, 0.55, 0.56)).holds
     uneven = [[[tenant(part), tenant(1 / 3), tenant(2 / 3 - part)]] * 2 for part in (0.2, 0.4, 0.6)]
     assert rules.symmetry_claim(np.array(uneven)).holds
