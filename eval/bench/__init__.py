@@ -14,5 +14,6 @@ PARTS = (
     "congestion",
     "market",
     "packets",
+    "air",
     "files",
 )

@@ -20,13 +20,23 @@ def rows() -> Iterator[Row]:
         step, drawn = median_seconds(
             stepper(scenario, "packets", "rule"), draw, rounds=15, span_s=0.2
         )
-        slots = 1000 * scenario.step_s / scenario.packets.slot_length_ms
-        user_slots = slots * sum(slice_.users for slice_ in scenario.slices)
         work = f"packets: a user-slot of {name}, through PettingZoo"
-        yield Row(work, "a Gaussian draw", step / user_slots, drawn / _DRAWS, "at most", draws)
+        yield Row(
+            work, "a Gaussian draw", step / user_slots(scenario), drawn / _DRAWS, "at most", draws
+        )
 
+    yield from growth_rows("packets", cell, _crowded(cell, 10))
+
+
+def user_slots(scenario: Scenario) -> float:
+    """In a step."""
+    slots = 1000 * scenario.step_s / scenario.packets.slot_length_ms
+    return slots * sum(slice_.users for slice_ in scenario.slices)
+
+
+def growth_rows(part: str, cell: Scenario, crowded: Scenario) -> Iterator[Row]:
     larger = {
-        "10 times the users and blocks in one cell": _crowded(cell, 10),
+        "10 times the users and blocks in one cell": crowded,
         "10 times the slots in a step": cell.replace(
             step_s=10 * cell.step_s, steps=cell.steps // 10
         ),
@@ -35,9 +45,9 @@ def rows() -> Iterator[Row]:
     usual, *seconds = median_seconds(*steppers, rounds=15, span_s=0.2)
     memory = memory_of(cell, "packets")
     for (size, scenario), step_s in zip(larger.items(), seconds, strict=True):
-        yield Row(f"packets: a step of {size}", "three-services", step_s, usual, "at most", 13)
+        yield Row(f"{part}: a step of {size}", "three-services", step_s, usual, "at most", 13)
         held = memory_of(scenario, "packets")
-        yield Row(f"packets: memory for {size}", "three-services", held, memory, "at most", 13, "B")
+        yield Row(f"{part}: memory for {size}", "three-services", held, memory, "at most", 13, "B")
 
 
 def _crowded(scenario: Scenario, factor: int) -> Scenario:

@@ -1,3 +1,3 @@
 """Reproductions of published results. Each folder has `study.run(context) -> Findings`."""
 
-STUDIES = ("radio", "association", "pools", "scpa", "nes", "congestion", "market")
+STUDIES = ("radio", "air", "association", "pools", "scpa", "nes", "congestion", "market")

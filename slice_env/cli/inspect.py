@@ -22,6 +22,7 @@ class FileKind(StrEnum):
     trace = "trace"
     load = "load"
     capture = "capture"
+    log = "log"
 
 
 def _option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -29,7 +30,9 @@ def _option(text: str, metavar: str | None = None, *names: str) -> Any:
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A file, or a folder with one trace for each user.")],
+    file: Annotated[
+        Path, typer.Argument(help="A file, or a folder with one trace or log for each user.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     draw: Annotated[Path | None, typer.Option(help="Draw it to a .png, .svg or .pdf.")] = None,
     kind: Annotated[FileKind | None, _option("What the file is.")] = None,
@@ -61,7 +64,7 @@ def inspect(
     ] = None,
     destination: Annotated[str | None, _option("Take only packets to these addresses.")] = None,
 ) -> None:
-    """Say what a cell map, a trace, a load profile or a capture holds, and what was skipped."""
+    """Say what a map, trace, load profile, capture or testbed log holds, and what was skipped."""
     options = {
         key: value
         for key, value in locals().items()

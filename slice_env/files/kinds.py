@@ -1,4 +1,4 @@
-"""Whether a file is a cell map, a trace, a load profile or a capture. In doubt, it is refused."""
+"""Whether a file is a map, a trace, a load profile, a capture or a log. In doubt, it is refused."""
 
 import math
 import re
@@ -21,12 +21,13 @@ from slice_env.files.options import TraceOptions
 from slice_env.files.positions import POSITION_ROLES
 from slice_env.files.source import Source
 from slice_env.files.table import plain_rows
+from slice_env.files.testbed import header_of, log_files
 from slice_env.files.times import TIME_ROLES
 from slice_env.files.trace_tables import TRACE, is_geolife
 from slice_env.files.traces import trace_format
 from slice_env.files.user_file import quoted
 
-Kind = Literal["cells", "trace", "load", "capture"]
+Kind = Literal["cells", "trace", "load", "capture", "log"]
 
 _POSITIONS = replace(CELLS, roles=POSITION_ROLES, guess=lambda _names, _sample: {})
 _ANY_QUANTITY = re.compile(r"(total |mean |max )?(value|count|rate|volume)$|.*\btime\b")
@@ -36,9 +37,13 @@ _COUNTS = {"users", "requests", "sessions", "calls", "bytes"}
 
 
 def kind_of(source: Source, options: TraceOptions, ledger: Ledger) -> Kind:
+    if source.is_folder() and log_files(source.path):
+        return "log"
     if source.is_folder() or is_geolife(source):
         return "trace"
     overrides = options.columns or {}
+    if not overrides and header_of(source, options):
+        return "log"
     if not options.format and is_geodata(source):
         features = read_geodata(source, options)
         if features.tracks or overrides.keys() & {"time", "date", "user"}:

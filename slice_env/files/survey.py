@@ -16,9 +16,22 @@ from slice_env.files.kinds import Kind, kind_of
 from slice_env.files.ledger import Ledger
 from slice_env.files.loads import LoadProfile, read_profile
 from slice_env.files.networks import network_sizes
-from slice_env.files.options import CellOptions, LoadOptions, PlayedCellOptions, TraceOptions
+from slice_env.files.options import (
+    CellOptions,
+    LoadOptions,
+    PlayedCellOptions,
+    TableOptions,
+    TraceOptions,
+)
 from slice_env.files.source import Source
 from slice_env.files.spatial_index import sort_and_group, z_order
+from slice_env.files.testbed import (
+    TestbedLog,
+    common_time,
+    full_buffer_remark,
+    log_files,
+    read_reports,
+)
 from slice_env.files.traces import Trace, place_tracks, read_tracks
 from slice_env.files.user_file import AnyPath
 from slice_env.settings import Settings
@@ -35,7 +48,7 @@ class Survey:
     figures: dict[str, Any]
     """For a cell map, of the whole file before any filter."""
     ledger: Ledger
-    content: CellMap | Trace | LoadProfile | Capture
+    content: CellMap | Trace | LoadProfile | Capture | list[TestbedLog]
     """What a scenario with the same options would get."""
     all_positions: FloatArray | None = None
     """For a cell map, (cells, 2): x and y in the file's units, subsampled if there are many."""
@@ -93,6 +106,48 @@ def _survey_capture(source: Source, options: CaptureOptions, ledger: Ledger) -> 
     return Survey("capture", headline, figures, ledger, capture)
 
 
+def _survey_logs(source: Source, options: TableOptions, ledger: Ledger) -> Survey:
+    if options.columns:
+        raise source.error("the columns of a testbed log have fixed names. Leave out --columns.")
+    files, logs = log_files(source.path) or [source.path], []
+    for file in files:
+        ledger.place = f"{file.name}, line" if len(files) > 1 else "line"
+        logs.append(
+            read_reports(Source(file, options.encoding, sheet=options.sheet), options, ledger)
+        )
+    runs_s, common_s = np.concatenate([log.runs_s for log in logs]), np.diff(common_time(logs))
+    count, full = sum(len(log.cqi) for log in logs), sum(int(log.is_full.sum()) for log in logs)
+    figures = {
+        "count": count,
+        "users": len(logs),
+        "runs": len(runs_s),
+        "duration_s": float(common_s.sum()),
+        "mean_cqi": float(np.concatenate([log.cqi for log in logs]).mean()),
+        "offered_mbps": float(
+            sum(8e-6 * log.offered_bytes.sum() for log in logs) / np.diff(runs_s).sum()
+        ),
+        "full_buffer": full / count,
+    }
+    slices = np.unique(np.concatenate([log.slice_id for log in logs]))
+    ledger.understood |= {
+        "covered": f"{common_s.sum():,.0f} s by all, {common_s.max(initial=0):,.0f} s at a stretch",
+        "means": f"CQI {figures['mean_cqi']:.1f}, {figures['offered_mbps']:.3g} Mbit/s offered",
+        "slice_id": ", ".join(f"{number:g}" for number in slices[:20]),
+    }
+    if full:
+        ledger.assume(full_buffer_remark(full, count))
+    if not len(common_s):
+        ledger.assume("The files have no time in common, so one slice cannot follow them all.")
+    held = f"{pluralised(count, 'report')} in {pluralised(len(runs_s), 'run')}"
+    return Survey(
+        "log",
+        f"a testbed log of {pluralised(len(logs), 'user')}, with {held}",
+        figures,
+        ledger,
+        logs,
+    )
+
+
 def _survey_cells(source: Source, options: CellOptions, ledger: Ledger) -> Survey:
     unfiltered = options.model_copy(update=dict.fromkeys(_FILTERS) | {"networks": "one"})
     rows = read_cell_rows(source, unfiltered, ledger, identify=True)
@@ -139,4 +194,5 @@ _KINDS: dict[Kind, tuple[type[Settings], Callable[[Source, Any, Ledger], Survey]
     "trace": (TraceOptions, _survey_trace),
     "load": (LoadOptions, _survey_load),
     "capture": (CaptureOptions, _survey_capture),
+    "log": (TableOptions, _survey_logs),
 }

@@ -11,11 +11,12 @@ from matplotlib.ticker import MaxNLocator
 from slice_env._jit.arrays import FloatArray
 from slice_env.files import Capture, CellMap, LoadProfile, Trace
 from slice_env.files.survey import Survey
+from slice_env.files.testbed import MAX_GAP_S, TestbedLog
 from slice_env.render.saving import save_picture
 from slice_env.render.style import colour_of, plot_style
 
 _BLUE, _RED = colour_of(0), colour_of(3)
-_MAX_USERS = 300
+_MAX_USERS, _MAX_LOGS = 300, 20
 _MAX_POINTS = 2000
 
 
@@ -31,6 +32,9 @@ def _figure(survey: Survey) -> Figure:
         _draw_load(figure.subplots(), survey.content)
     elif isinstance(survey.content, Capture):
         _draw_capture(figure.subplots(), survey.content)
+    elif isinstance(survey.content, list):
+        upper, lower = figure.subplots(2, sharex=True)
+        _draw_logs(upper, lower, survey.content)
     elif isinstance(survey.content, Trace):
         left, right = figure.subplots(1, 2)
         _draw_paths(left, survey.content)
@@ -108,6 +112,22 @@ def _draw_capture(axes: Axes, capture: Capture) -> None:
     bits, edges_s = np.histogram(capture.time_s, bins, weights=8 * capture.length_bytes)
     axes.stairs(bits / np.diff(edges_s) / 1000, edges_s, color=_BLUE, fill=True)
     axes.set(xlabel="Time (s)", ylabel=f"Rate over {edges_s[1]:.3g} s (kbit/s)")
+
+
+def _draw_logs(upper: Axes, lower: Axes, logs: list[TestbedLog]) -> None:
+    shown = logs[:_MAX_LOGS]
+    times_ms = np.unique(np.concatenate([log.time_ms for log in shown]))
+    elapsed_s = np.diff(times_ms / 1000, prepend=times_ms[0] / 1000).clip(max=MAX_GAP_S).cumsum()
+    for at, log in enumerate(shown):
+        time_s, breaks = np.interp(log.time_ms, times_ms, elapsed_s), np.flatnonzero(log.starts_run)
+        for axes, values in ((upper, 8e-6 * log.offered_bytes / log.period_s), (lower, log.cqi)):
+            line = np.insert([time_s, values], breaks, np.nan, axis=1)
+            axes.plot(*line, color=colour_of(at), lw=0.6, alpha=0.8)
+    upper.set(
+        ylabel="Offered load (Mbit/s)",
+        title=f"A colour for each of {len(shown)} users" * (len(logs) > 1),
+    )
+    lower.set(xlabel="Time without the gaps between runs (s)", ylabel="CQI", ylim=(0, 15.5))
 
 
 def _draw_load(axes: Axes, load: LoadProfile) -> None:

@@ -1,9 +1,19 @@
 """The settings of the air interface. Those that are None take the value of `lte` or of `nr`."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
+from slice_env.files.testbed import MAX_FILES, log_files
+from slice_env.scenario.paths import locate
 from slice_env.settings import Integer, Keyword, Number, Settings
 
 _MAX_PATTERN = 320
@@ -79,10 +89,39 @@ class AirSliceKeys(Settings):
     """The mean SINR of all its users, wherever they are."""
     cqi: Annotated[Integer, Field(ge=1, le=15)] | None = None
     """What all its users report and use. Their blocks fail only by `block_error`."""
+    log: Path | None = None
+    """Testbed logs, as a file, a folder or a glob. The slice gets a user for each."""
+
+    @field_validator("log", mode="before")
+    @classmethod
+    def _matches_files(cls, value: Any, info: ValidationInfo) -> Path | None:
+        if value is None:
+            return None
+        path = locate(value, info)
+        count = len(log_files(path))
+        if not count:
+            raise ValueError(f"is {str(value)!r}, but no file matches {path}")
+        if count > MAX_FILES:
+            raise ValueError(f"is {str(value)!r}, which is over the limit of {MAX_FILES:,} files")
+        return path
 
     @model_validator(mode="after")
-    def _one_pin(self) -> Self:
-        pins = [key for key in ("sinr_db", "cqi") if getattr(self, key) is not None]
+    def _one_pin_and_a_user_for_each_log(self) -> Self:
+        values = vars(self)
+        pins = [key for key in ("sinr_db", "cqi", "log") if values[key] is not None]
         if len(pins) > 1:
             raise ValueError(f"{' and '.join(pins)} each fix the users' links. Give only one")
+        if self.log is not None:
+            files = len(log_files(self.log))
+            clashes = [key for key in ("arrivals_per_s", "holding_s", "file_mbit") if values[key]]
+            clashes += ["users"] * (values["users"] not in (0, files))
+            clashes += ["slots"] * (values["slots"] is not None and values["slots"] < files)
+            for key in clashes + ["mobility"] * isinstance(values["mobility"], Path):
+                raise ValueError(f"log gives a user for each of its {files} files. Leave out {key}")
+            values["users"] = files
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_the_users_of_a_log(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """They follow from it, and would clash with another log that replaces it."""
+        return {key: value for key, value in dump(self).items() if key != "users" or not self.log}

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 Scheduler = Literal["earliest-deadline", "round-robin", "proportional-fair", "max-rate"]
 
-CAPTURE = "capture"
+CAPTURE, LOG = "capture", "log"
 _PACKET_KEYS = ("packets_per_s", "packet_bytes")
 _QUEUE_KEYS = ("deadline_ms", "reliability", "queue_packets")
 _MODEL_KEYS = {
@@ -18,6 +18,7 @@ _MODEL_KEYS = {
     "files": ("files_per_s", "file_bytes", "packet_bytes", *_QUEUE_KEYS),
     "full-buffer": ("packet_bytes",),
     CAPTURE: _QUEUE_KEYS,
+    LOG: ("packet_bytes", *_QUEUE_KEYS),
 }
 """The keys that only some models read."""
 
@@ -78,6 +79,8 @@ class PacketTraffic(NamedTuple):
     @classmethod
     def of(cls, slice_: "PacketSliceKeys") -> "PacketTraffic":
         name = CAPTURE if isinstance(slice_.traffic, Path) else slice_.traffic or "poisson"
+        if slice_.log is not None and slice_.traffic is None:
+            return cls(**MODELS["files"] | _overrides(slice_))._replace(model=LOG, off_s=0.0)
         preset = PRESETS.get(name, {"model": name})
         return cls(**MODELS.get(preset["model"], {}) | preset | _overrides(slice_))
 

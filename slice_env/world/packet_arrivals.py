@@ -19,6 +19,8 @@ SOURCE_STATE = record_dtype(
         ("key", np.uint64),
         ("phase", float),  # within the period, or for a capture the time in it
         ("cursor", int),  # the next packet of a capture
+        ("first", int),  # where that capture lies among all captured packets
+        ("last", int),
         ("burst_key", np.uint64),
         ("is_on", int),
         ("switches", int),
@@ -32,13 +34,19 @@ _MAX_RUN = 1e9
 
 
 @kernel
-def start_source(state: Record, key: np.uint64, source: Record, captured: RecordArray) -> None:
-    """A new user's source, at a random point of its period or of its capture."""
+def start_source(
+    state: Record, key: np.uint64, source: Record, models: PacketModels, user: int, log_start: float
+) -> None:
+    """A new user's source, at a random point of its period or of its capture.
+
+    User number `user` of a slice with logs has a capture of its own, from the slot `log_start` on.
+    """
     state.key = fold_in(key, Stream.PACKETS.value)
     state.phase = uniform(state.key, 0)
     if source.model == Model.CAPTURE:
-        state.phase *= source.period
-        low, high = source.first, source.last
+        state.phase = log_start if source.logged else state.phase * source.period
+        capture, captured = source.captures + user * source.logged, models.captured
+        state.first, state.last = low, high = models.bounds[capture], models.bounds[capture + 1]
         while low < high:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if captured[middle].time < state.phase else (low, middle)
@@ -205,9 +213,9 @@ def _replayed(
     count: int,
 ) -> int:
     """The capture plays in a loop, at `level` times its speed, and pauses between bursts."""
-    while True:
-        if state.cursor == source.last:
-            state.cursor, state.phase = source.first, state.phase - source.period
+    while state.first < state.last:
+        if state.cursor == state.last:
+            state.cursor, state.phase = state.first, state.phase - source.period
         packet = captured[state.cursor]
         waited = max(packet.time - state.phase, 0.0) / level
         if waited >= end - begin:
@@ -215,3 +223,4 @@ def _replayed(
             return count
         count = _append(out, count, begin + int(waited), 1, packet.length)
         state.cursor += 1
+    return count

@@ -2,17 +2,19 @@
 
 import math
 from enum import IntEnum
+from itertools import pairwise
 from pathlib import Path
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from slice_env._jit.arrays import FloatArray, Record, RecordArray, record_dtype
+from slice_env._jit.arrays import FloatArray, IntArray, Record, RecordArray, record_dtype
 from slice_env.files.captures import read_capture
 from slice_env.scenario import Scenario
 from slice_env.scenario.slices import SliceSettings
-from slice_env.scenario.traffic import PacketTraffic
+from slice_env.scenario.traffic import CAPTURE, LOG, PacketTraffic
+from slice_env.world.log_replay import LogReplay
 
 UNITS_PER_BIT = 1000
 """Sizes are integers of thousandths of a bit, in which a block of 1 ms is exact at every CQI."""
@@ -41,8 +43,8 @@ SOURCE = record_dtype(
         ("off", float),  # the mean slots between bursts, or 0
         ("common", int),  # whether the slice's users have the same bursts
         ("peak", float),  # the highest load over the mean
-        ("first", int),  # the slice's packets among those of all captures
-        ("last", int),
+        ("logged", int),  # whether each user has a capture of its own, made from a testbed log
+        ("captures", int),  # the slice's first entry in `bounds`
         ("period", float),  # the slots after which the capture repeats
         ("packets", float),  # the mean packets per user and slot
         ("largest", int),  # the size of the largest packet of a capture, or else the mean size
@@ -57,38 +59,45 @@ class PacketModels(NamedTuple):
     """(slices,) of `SOURCE`"""
     captured: RecordArray
     """Of `CAPTURED`, with times in slots."""
+    bounds: IntArray
+    """Where each capture starts in `captured`, and where the last one ends."""
     frame_sizes: FloatArray
     """(slices, QUANTILES): the quantiles of a frame's size over its mean."""
     jitters: FloatArray
     """(QUANTILES,), in standard deviations."""
 
     @classmethod
-    def of(cls, scenario: Scenario, peaks: list[float]) -> "PacketModels":
+    def of(
+        cls, scenario: Scenario, peaks: list[float], logs: dict[int, LogReplay]
+    ) -> "PacketModels":
         sources = np.zeros(len(scenario.slices), SOURCE)
         captured, sizes = [np.zeros(0, CAPTURED)], []
         for index, slice_ in enumerate(scenario.slices):
             source: Record = sources[index]
             traffic, source.peak = PacketTraffic.of(slice_), peaks[index]
             _describe(source, traffic, scenario.packets.slot_length_ms / 1000)
+            source.captures = len(captured) - 1
             if isinstance(slice_.traffic, Path):
-                source.first = sum(map(len, captured))
                 captured.append(_captured(source, slice_, scenario))
-                source.last = source.first + len(captured[-1])
+            elif traffic.model == LOG:
+                captured += _logged(source, logs[index], traffic.packet_bytes, scenario, index)
             source.packets = source.rate * source.batch * source.on / (source.on + source.off)
             spread = traffic.size_std if source.model == Model.VIDEO else 0.0
             sizes.append(1 + spread * _truncated_normal(SIZE_LIMIT / spread if spread else 0.0))
         jitters = _truncated_normal(JITTER_LIMIT)
-        return cls(sources, np.concatenate(captured), np.array(sizes), jitters)
+        bounds = np.cumsum([len(packets) for packets in captured])
+        return cls(sources, np.concatenate(captured), bounds, np.array(sizes), jitters)
 
     def max_runs(self, index: int, slots: int) -> int:
         """The most runs of equal packets that can reach one user in so many slots."""
         source = self.sources[index]
         if source.model == Model.CAPTURE:
-            time = self.captured["time"][source.first : source.last]
-            loops, rest = divmod((slots + 1) * source.peak, source.period)
-            twice = np.concatenate([time, time + source.period])
-            ends = np.searchsorted(twice, time + rest, side="right")
-            return int(loops) * len(time) + int((ends - np.arange(len(time))).max())
+            ends = [*self.sources["captures"][1:], len(self.bounds) - 1][index]
+            bounds = self.bounds[source.captures : ends + 1]
+            times = (self.captured["time"][first:last] for first, last in pairwise(bounds))
+            return max(
+                _most_within(time, (slots + 1) * source.peak, source.period) for time in times
+            )
         if source.model == Model.VIDEO:
             return math.ceil((slots + 2 * JITTER_LIMIT * source.jitter) * source.rate) + 2
         if source.model == Model.PERIODIC:
@@ -96,8 +105,15 @@ class PacketModels(NamedTuple):
         return 1 if source.model == Model.FULL_BUFFER and not source.off else slots
 
 
+def _most_within(time: FloatArray, window: float, period: float) -> int:
+    """The most packets of a capture that plays in a loop."""
+    loops, rest = divmod(window, period)
+    ends = np.searchsorted(np.concatenate([time, time + period]), time + rest, side="right")
+    return int(loops) * len(time) + int((ends - np.arange(len(time))).max(initial=1))
+
+
 def _describe(source: Record, traffic: PacketTraffic, slot_s: float) -> None:
-    name = "poisson" if traffic.model == "files" else traffic.model
+    name = {"files": "poisson", LOG: CAPTURE}.get(traffic.model, traffic.model)
     model = Model[name.upper().replace("-", "_")]
     rate, count, size_bytes = traffic.packets_per_s * slot_s, 1, traffic.packet_bytes
     if traffic.model == "files":
@@ -133,6 +149,27 @@ def _captured(source: Record, slice_: SliceSettings, scenario: Scenario) -> Reco
     source.length, source.largest = round(size.mean()), size.max()
     source.burst = size @ size / size.sum()
     return packets
+
+
+def _logged(
+    source: Record, replay: LogReplay, packet_bytes: float, scenario: Scenario, index: int
+) -> list[RecordArray]:
+    slot_s, captures = scenario.packets.slot_length_ms / 1000, []
+    for time_s, size in replay.packets(
+        packet_bytes, f"slices[{index}] ({scenario.names[index]!r})"
+    ):
+        captures.append(np.zeros(len(time_s), CAPTURED))
+        captures[-1]["time"], captures[-1]["length"] = (
+            time_s / slot_s,
+            np.rint(size * UNITS_PER_BYTE),
+        )
+    lengths = np.concatenate(captures)["length"].astype(float)
+    source.logged, source.period = True, replay.period_s / slot_s
+    source.rate = len(lengths) / len(captures) / source.period
+    if len(lengths):
+        source.length, source.largest = round(lengths.mean()), lengths.max()
+        source.burst = lengths @ lengths / lengths.sum()
+    return captures
 
 
 def _truncated_normal(limit: float) -> FloatArray:

@@ -1,5 +1,6 @@
 """Networks on `lte` and `nr`: interference, conservation, regret, and reproducibility."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -9,6 +10,7 @@ import slice_env
 from slice_env.envs.packets import interference
 from slice_env.envs.packets.actions import action_for
 from slice_env.envs.packets.kernels import Info
+from slice_env.envs.packets.replay import tabulate
 from slice_env.testing.episodes import random_actions
 from slice_env.world.radio import Radio
 from tests.packets.scenarios import COUNTS, busy, infos_of, one_cell
@@ -96,6 +98,21 @@ def test_the_operators_regret_is_exact():
     assert env.core.regret_is_exact and max(regrets) > 0
 
 
+def test_it_stays_exact_where_the_cells_interfere_by_their_loads():
+    scenario = busy(air="nr", agents="operator", blocks=3)
+    env = slice_env.parallel_env(
+        "packets", scenario | {"slices": scenario["slices"][:2]}, regret=True
+    )
+    env.reset(seed=0)
+    env.step(random_actions(env, 0))
+    saved, rewards, regrets = pickle.dumps(env), [], []
+    for held in itertools.product(range(4), repeat=3):
+        trial, claim = pickle.loads(saved), np.array([[n, 3.0 - n] for n in held]).ravel()
+        rewards.append(trial.step({"operator": action_for(claim, 2)})[1]["operator"])
+        regrets.append(trial.core.regret[0, 0])
+    assert regrets == pytest.approx(max(rewards) - np.array(rewards), abs=1e-6) and max(regrets) > 0
+
+
 @pytest.mark.parametrize("agents", ["slices", "operator"])
 def test_every_baseline_and_form_plays(agents):
     scenario = busy(air="nr", agents=agents) | {"steps": 3}
@@ -109,3 +126,18 @@ def test_every_baseline_and_form_plays(agents):
         env.reset(seed=0)
         observations = env.step(random_actions(env, 0))[0]
         assert all(row in env.observation_space(agent) for agent, row in observations.items())
+
+
+def test_the_worth_of_another_block_is_the_step_of_the_table_and_a_frame_is_drawn():
+    env = slice_env.parallel_env("packets", busy(air="nr"), render_mode="rgb_array")
+    env.reset(seed=0)
+    for step in range(3):
+        env.step(random_actions(env, step))
+    core, held = env.core, np.ones((1, 3, 4), np.int64)
+    start = core.clock * core.rules.slots
+    tables = [
+        tabulate(0, s, start, core.rules, core.queues, core.outcome, core.air) for s in range(4)
+    ]
+    steps = np.diff(np.stack(tables, axis=1))[..., 1]
+    assert core.marginal_value(held, 0, 0)[0] == pytest.approx(steps, abs=1e-5) and steps.any()
+    assert core.queues.users["pending"].any() and env.render().std() > 0

@@ -155,7 +155,7 @@ def _transport_blocks(settings: PacketSettings, schemes: list[Mcs], blocks: int)
             bits, code_blocks = sizes_of(mcs, elements, np.arange(1, blocks + 1))
             midpoint_db, spread_db = bler_curve(mcs, bits / code_blocks)
             row = table[special, index, 1:]
-            row["size"], row["code_blocks"] = bits * UNITS_PER_BIT, code_blocks
+            row["capacity"], row["code_blocks"] = bits * UNITS_PER_BIT, code_blocks
             row["midpoint"] = midpoint_db * fading.LEVELS_PER_DB - fading.LOWEST
             row["sharpness"] = 1 / (spread_db * fading.LEVELS_PER_DB)
     return table

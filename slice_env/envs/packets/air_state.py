@@ -16,7 +16,7 @@ SLOT_FORMAT = record_dtype(
 )
 TRANSPORT_BLOCK = record_dtype(
     [
-        ("size", int),
+        ("capacity", int),  # its size, which is a name that NumPy has taken
         ("code_blocks", int),
         ("midpoint", float),  # the level at which half of the code blocks fail
         ("sharpness", float),  # 1 over the spread of their BLER curve

@@ -34,6 +34,7 @@ from slice_env.errors import InputError
 from slice_env.render.scene import Scene
 from slice_env.scenario import Scenario
 from slice_env.world.demand import Demand
+from slice_env.world.log_replay import log_replays
 from slice_env.world.packet_arrivals import ARRIVAL, SOURCE_STATE
 from slice_env.world.packet_models import PacketModels
 from slice_env.world.plugins import WorldPlugins
@@ -56,12 +57,13 @@ class PacketsCore(WorldCore):
         # Where a slice's users come and go, its load profile scales their arrivals instead.
         self._follows_load = np.array([not slice_.arrivals_per_s for slice_ in scenario.slices])
         peaks = np.where(self._follows_load, self._demand.peak, 1.0)
-        models = PacketModels.of(scenario, peaks.tolist())
+        logs = log_replays(scenario)
+        models = PacketModels.of(scenario, peaks.tolist(), logs)
         blocks = blocks_per_cell(scenario)
         self.air = None if scenario.packets.air == "ideal" else air_of(scenario.packets, blocks)
         """The constants of `lte` or `nr`."""
         self.rules = rules_of(scenario, models, blocks, self.air)
-        self.links = Links(scenario, self.world)
+        self.links = Links(scenario, self.world, logs)
         self.isolated = self.rules.isolated
         self._allocate(models)
         self._declare()
@@ -121,7 +123,7 @@ class PacketsCore(WorldCore):
             latest=np.zeros((envs, slices, kernels.INFOS)),
         )
         states = np.zeros(users, SOURCE_STATE), np.zeros((envs, slices), SOURCE_STATE)
-        self._sources = Sources(models, *states, np.ones((envs, slices)))
+        self._sources = Sources(models, *states, np.ones((envs, slices)), self.links.log_start)
 
     def _declare(self) -> None:
         """The agents, and what they see, do and are told."""
@@ -187,7 +189,7 @@ class PacketsCore(WorldCore):
     def prepare_step(self, first: int, last: int) -> None:
         """Advance the world to step `clock`, and draw the packets of the step that follows."""
         self.advance(first, last)
-        self.links.update(self.keys, first, last, self.serving_rank())
+        self.links.update(self.keys, first, last, self.clock, self.serving_rank())
         if self._demand.varies:
             levels = self._demand.levels(self.keys[first:last], self.clock + 1)
             self._sources.level[first:last] = np.where(self._follows_load, levels, 1.0)

@@ -52,7 +52,7 @@ def transmit(
 ) -> int:
     """Send a new transport block at the user's `mcs`, and return the size of its payload."""
     block = air.transport_blocks[uint64(format_.special), uint64(user.mcs), uint64(blocks)]
-    payload, level = min(block.size, user.backlog), effective_level(user, slot, air)
+    payload, level = min(block.capacity, user.backlog), effective_level(user, slot, air)
     decoded = is_decoded(user, block, level, block_error, now * _DRAWS_PER_SLOT)
     update_outer_loop(user, decoded, slice_)
     counts.transport_blocks += 1

@@ -4,7 +4,7 @@ from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.world_keys import load_keys
 from slice_env.scenario import Scenario
 from slice_env.scenario.air import NR_KEYS, AirKeys
-from slice_env.scenario.traffic import PacketTraffic
+from slice_env.scenario.traffic import LOG, PacketTraffic
 
 
 def packet_keys(scenario: Scenario) -> KeysRead:
@@ -54,8 +54,10 @@ def slice_packet_keys(scenario: Scenario, index: int) -> KeysRead:
     keys = all_read(*traffic._fields, "traffic", "capture", "load", "margin", "demand_gain")
     keys |= all_read(*traffic.idle_keys(slice_), when=f"on {traffic.model} traffic")
     keys |= all_read("on_s", "bursts", when=traffic.off_s > 0 or "without off_s")
-    keys |= all_read("reward_weight", "sinr_db", "cqi")
-    keys["bler_target"] = slice_.cqi is None or "at a pinned CQI"
+    keys |= all_read("reward_weight", "sinr_db", "cqi", "log")
+    if traffic.model == LOG:
+        keys |= all_read("on_s", "off_s", "bursts", when="on the traffic of a log")
+    keys["bler_target"] = not (slice_.cqi or slice_.log) or "at a pinned CQI"
     if settings.air == "ideal":
         keys["bler_target"] = 'with air = "ideal"'
     if slice_.mobility != "still" and settings.fading != "none":

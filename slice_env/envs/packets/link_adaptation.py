@@ -43,13 +43,13 @@ def select_mcs(user: Record, slot: int, air: Air) -> int:
 def blocks_for(size: int, transport_blocks: RecordArray) -> int:
     """The fewest blocks whose transport block holds `size`, or one more than a cell has."""
     most = len(transport_blocks) - 1
-    largest = transport_blocks[uint64(most)].size
+    largest = transport_blocks[uint64(most)].capacity
     if size > largest:
         return most + 1
     blocks = min(int(float(size) * most / largest) + 1, most)
-    while blocks > 1 and transport_blocks[uint64(blocks - 1)].size >= size:
+    while blocks > 1 and transport_blocks[uint64(blocks - 1)].capacity >= size:
         blocks -= 1
-    while transport_blocks[uint64(blocks)].size < size:
+    while transport_blocks[uint64(blocks)].capacity < size:
         blocks += 1
     return blocks
 

@@ -29,6 +29,8 @@ class Sources(NamedTuple):
     """(envs, slices): the bursts that a slice's users have in common."""
     level: FloatArray
     """(envs, slices): the load of the coming step, over its mean."""
+    log_start: FloatArray
+    """(envs, slices): the slot of its logs at which the episode starts."""
 
 
 class Channels(NamedTuple):
@@ -99,7 +101,8 @@ def _update_users(
                 user.position = int(fold_in(key, Stream.FADING.value) >> np.uint64(1))
                 user.backoff = slice_.backoff
                 user.error_key = fold_in(key, Stream.BLOCK_ERRORS.value)
-                start_source(states[index], key, source, sources.models.captured)
+                number, log_start = index - s * world.slots, sources.log_start[env, s]
+                start_source(states[index], key, source, sources.models, number, log_start)
                 if source.common:
                     _copy_bursts(sources.of_slices[env, s], states[index])
                 else:
