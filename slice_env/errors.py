@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The error that bad input raises."""
 
 
 class InputError(ValueError):
@@ -6,3 +6,7 @@ class InputError(ValueError):
 
     The message says where the problem is and how to fix it.
     """
+
+
+class TooLargeError(InputError):
+    """A game can be played, but is past the limit of an exact method."""
