@@ -79,6 +79,11 @@ class Match:
         return Lineup(self.env, self._sources, self._forms)
 
     @property
+    def source(self) -> Source:
+        """The policy that is scored."""
+        return self._sources[self.env.possible_agents[self._seats[0]]]
+
+    @property
     def policies(self) -> list[Policy]:
         return [seat.policy for seat in self._lineup.seats.values()]
 

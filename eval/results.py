@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field
 
 from slice_env._io.storage import read_stored, write_stored
+from slice_env.envs.exact import LineChart
 from slice_env.eval.delays import DelayDistribution
 from slice_env.eval.marks import Marked
 from slice_env.eval.statistics import Interval
@@ -26,6 +27,10 @@ class PolicyResult(Marked):
     """For each slice that had packets with a deadline."""
     learning_curve: list[dict[str, float]]
     """For a trained policy: `steps`, `seconds`, `reward`, and whatever else its learner logged."""
+    notes: list[str] = Field(default_factory=list)
+    """On its exact metrics: why one is missing, or how it must be read."""
+    charts: list[LineChart] = Field(default_factory=list)
+    """Those of the game's exact model."""
 
 
 class Results(Settings):
@@ -44,6 +49,8 @@ class Results(Settings):
     seed: int
     opponents: str | None
     regret_is_exact: bool
+    bounds: dict[str, str] = Field(default_factory=dict)
+    """For each exact metric that is only a bound here: "upper bound" or "lower bound"."""
     command: str
     versions: dict[str, str]
     policies: Annotated[dict[str, PolicyResult], Field(min_length=1)]
@@ -51,11 +58,16 @@ class Results(Settings):
     def summary(self) -> dict[str, Any]:
         """What `evaluate --json` prints."""
         dumped = self.model_dump()["policies"]
-        scores = {"policies": {name: policy["metrics"] for name, policy in dumped.items()}}
+        scores: dict[str, Any] = {
+            "policies": {name: policy["metrics"] for name, policy in dumped.items()}
+        }
+        notes = {name: policy.notes for name, policy in self.policies.items() if policy.notes}
+        scores |= {key: part for key, part in (("bounds", self.bounds), ("notes", notes)) if part}
         return scores | ({"partial": True, "episodes": self.episodes} if self.partial else {})
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_stored(Path(path), self.model_dump(mode="json"))
+        unused = None if self.bounds else {"bounds"}
+        write_stored(Path(path), self.model_dump(mode="json", exclude=unused))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -19,6 +19,7 @@ from slice_env.envs.limits import check_recording
 from slice_env.errors import InputError
 from slice_env.eval.delays import delay_distributions
 from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
+from slice_env.eval.exact import ExactScoring, playable_baselines
 from slice_env.eval.marks import Marked
 from slice_env.eval.match import Episode, Match, matches_for
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, Results
@@ -64,6 +65,9 @@ def evaluate(
     `workers` processes, by default as many as pay, or over the Ray cluster at `ray_address`. The
     scores are the same either way.
 
+    In a game with an `exact` model, a memoryless policy also gets metrics that involve no sampling.
+    Their intervals have no width. Any other policy gets None for those, and the reason in `notes`.
+
     With `exploit_steps` or `exploit_minutes`, a responder is trained for that long against each
     policy, and what it gains is the metric `exploitability`.
 
@@ -93,7 +97,7 @@ class _Scoring(Experiment[Results]):
     ) -> None:
         check_recording(task.scenario, len(seeds))
         env, baselines = parallel_env(task, regret=True), task.game.load_baselines()
-        named = named_policies(list(baselines) if policies is None else policies)
+        named = named_policies(playable_baselines(env) if policies is None else policies)
         if not named:
             raise InputError("Give at least one policy to score, or None for the baselines.")
         self.matches = {
@@ -101,6 +105,8 @@ class _Scoring(Experiment[Results]):
             for name, policy in named.items()
         }
         self._env, self._opponents, self._seeds = env, opponents, seeds
+
+        self._exact = None if task.game.exact is None else ExactScoring(task, opponents)
 
         self._exploiter, self._exploitability = None, dict[str, Interval | None]()
         if (exploit_steps, exploit_minutes) != (None, None):
@@ -120,6 +126,10 @@ class _Scoring(Experiment[Results]):
         self.trials = [self._trial]
 
     def after_playing(self, progress: Progress) -> None:
+        if self._exact is not None:
+            self._exact.score(
+                {name: match[0].source for name, match in self.matches.items()}, progress
+            )
         if self._exploiter is not None:
             for name, episodes in zip(self.matches, self._trial.scores, strict=False):
                 returns = np.array([episode.reward.sum(axis=0) for episode in episodes])
@@ -133,6 +143,8 @@ class _Scoring(Experiment[Results]):
         is_complete = self._trial.is_complete
         if self._exploiter is not None:
             is_complete &= len(self._exploitability) == len(self.matches)
+        if self._exact is not None:
+            is_complete &= self._exact.is_complete
         scored = {
             name: _summarise(lineup[0], played[index], static, approximate=not is_complete)
             for index, (name, lineup) in enumerate(self.matches.items())
@@ -143,6 +155,8 @@ class _Scoring(Experiment[Results]):
         if self._exploiter is not None:
             for name, policy in scored.items():
                 policy.metrics["exploitability"] = self._exploitability.get(name)
+        if self._exact is not None:
+            scored = {name: self._exact.added_to(name, policy) for name, policy in scored.items()}
         return Results(
             game=env.task.game.name,
             task=env.task.describe(),
@@ -153,6 +167,7 @@ class _Scoring(Experiment[Results]):
             seed=self._seeds.start,
             opponents=None if self._opponents is None else policy_name(self._opponents),
             regret_is_exact=env.core.regret_is_exact,
+            bounds=self._exact.bounds if self._exact else {},
             policies=scored,
             **provenance(),
         )

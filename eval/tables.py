@@ -21,7 +21,26 @@ def score_table(
         name: [score_text(metric, policy.metrics.get(metric), game) for metric in metrics]
         for name, policy in policies.items()
     }
-    return {name: metric_heading(name, results.regret_is_exact, game) for name in metrics}, rows
+    headings = {name: metric_heading(name, results.regret_is_exact, game) for name in metrics}
+    for name in results.bounds.keys() & headings.keys():
+        headings[name] += f" ({results.bounds[name]})"
+    return headings, rows
+
+
+def exact_notes(results: Results, game: Game) -> list[str]:
+    """What to say under a table that may have exact metrics. Each note is given once."""
+    policies, named = results.policies, dict[str, list[str]]()
+    for name, policy in policies.items():
+        for note in policy.notes:
+            named.setdefault(note, []).append(name)
+    notes = [
+        note if len(names) == len(policies) else f"{', '.join(names)}: {note}"
+        for note, names in named.items()
+    ]
+    headings = score_table(results, game)[0]
+    if exact := [heading for name, heading in headings.items() if metric_of(name, game).exact]:
+        notes.insert(0, f"Computed exactly, with no episodes: {', '.join(exact)}.")
+    return notes
 
 
 def metric_heading(metric: str, regret_is_exact: bool, game: Game | None = None) -> str:
@@ -35,8 +54,8 @@ def score_text(metric: str, score: Interval | None, game: Game | None = None) ->
         return "-", ""
     if metric_of(metric, game).percentage:
         style = ".1%" if abs(score.mean) >= 0.1 else ".2%"
-    elif metric in _REGRETS:
-        style = ".4f" if score.mean < 10 else ".1f"
+    elif metric in _REGRETS or metric_of(metric, game).exact:
+        style = ".4f" if abs(score.mean) < 10 else ".1f"
     else:
         style = ".3f" if abs(score.mean) < 1 else ".2f" if abs(score.mean) < 100 else ",.0f"
     mean, low, high = (format(value, "z" + style) for _, value in score)

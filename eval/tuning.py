@@ -1,5 +1,6 @@
 """Tuning the constants of a game's `rule` on training seeds, by CMA-ES."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Unpack
@@ -14,13 +15,14 @@ from slice_env.baselines.rule import Constant, TunedRule, make_rule
 from slice_env.checks import integer
 from slice_env.envs import FULL
 from slice_env.envs.make import make_core
-from slice_env.errors import InputError
+from slice_env.errors import InputError, TooLargeError
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import suggest
 from slice_env.task import Choices, GameLike, Task
 from slice_env.views.lineup import Lineup
 from slice_env.views.parallel import ParallelSlicesEnv
+from slice_env.views.tabulation import NotTabularError, Tabulator
 
 __all__ = ["tune"]
 
@@ -48,6 +50,8 @@ def tune(
     Those named in `hold` stay untuned. The result is a policy, and `save` writes it to a file that
     `--policy` takes.
 
+    In a game with an `exact` model it minimises that model's loss instead, and plays no episodes.
+
     After Ctrl-C or an error, the exception's `finished` holds the best estimate so far, or None.
     """
     from cmaes import CMA
@@ -58,20 +62,24 @@ def tune(
     env = ParallelSlicesEnv(make_core(task, episodes))
     space = _SearchSpace(make_rule(env, env.possible_agents[0], None, baseline).tunable, hold)
     search = CMA(np.zeros(len(space.step)), 1.0, seed=integer("seed", seed) % 2**32)
+    tabulator = _tabulator(task, baseline)
 
     def mean_return(point: FloatArray, batch: int) -> float:
         rule = partial(make_rule, constants=space.constants(point), baseline=baseline)
+        if tabulator is not None:
+            return -tabulator.model.loss(tabulator.table(rule, check=False))
         lineup = Lineup(env, dict.fromkeys(env.possible_agents, rule))
         slices = slice(len(env.core.share))
         played = lineup.play(FIRST_SEED + batch * episodes)
         return float(sum(core.reward[:, slices].mean() for core in played))
 
     def rule_at(point: FloatArray, further_batches: int = 0) -> TunedRule:
+        batches = search.generation * search.population_size + further_batches
         return TunedRule(
             game=task.game.name,
             baseline=baseline,
             constants=space.constants(point),
-            episodes=(search.generation * search.population_size + further_batches) * episodes,
+            episodes=0 if tabulator else batches * episodes,
             **provenance(),
         )
 
@@ -88,6 +96,19 @@ def tune(
         best = max(finalists, key=lambda point: sum(mean_return(point, at) for at in batches))
     progress("Tuning", 1.0)
     return rule_at(best, 2 * _FINAL_BATCHES)
+
+
+def _tabulator(task: Task, baseline: str) -> Tabulator | None:
+    """None unless the game's exact model can score this rule on the task's reward."""
+    if task.game.exact is None or task.reward is not None:
+        return None
+    try:
+        tabulator = Tabulator(task)
+        tabulator.table(baseline)
+    except (TooLargeError, NotTabularError) as error:
+        warnings.warn(f"The rule is tuned on its return in self-play. {error}", stacklevel=3)
+        return None
+    return tabulator
 
 
 class _SearchSpace:

@@ -13,6 +13,7 @@ from slice_env.plugins.references import loaded
 
 if TYPE_CHECKING:
     from slice_env.envs.core import Core
+    from slice_env.envs.exact import ExactModel
     from slice_env.envs.forms import Form
     from slice_env.envs.policy import Factory
     from slice_env.scenario.loading import Scenario, ScenarioLike
@@ -66,8 +67,9 @@ class Benchmark:
 class Game:
     """A game: its name, its core, its default scenario, and whatever else it offers.
 
-    `core`, `settings`, `baselines`, `actor` and the values of `rewards`, `forms`, `learners` and
-    `solvers` may each be given as `"module:name"`, and are then imported on first use.
+    `core`, `settings`, `baselines`, `actor`, `exact` and the values of `rewards`, `forms`,
+    `learners` and `solvers` may each be given as `"module:name"`, and are then imported on first
+    use.
     """
 
     name: str
@@ -101,6 +103,8 @@ class Game:
     """Settings by algorithm, or a function from the scenario to them. `mappo` takes `ppo`'s."""
     objectives: Mapping[str, Objective] = field(default_factory=dict)
     """The values that PPO's setting `objective` can take, besides `"reward"`."""
+    exact: "type[ExactModel] | str | None" = None
+    """For a game with finitely many states: what scores a memoryless policy without sampling."""
     pretrained: str | os.PathLike[str] | None = None
     """The run folder of the policy `pretrained`."""
     tuned_rule: Path | None = None

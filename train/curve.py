@@ -28,9 +28,12 @@ class Curve:
     def has(self, key: str) -> bool:
         return key in self._pending or any(key in point for point in self.points)
 
+    def is_due(self, progress: float) -> bool:
+        return bool(self._pending) and progress >= min(self._due, 1)
+
     def add_point(self, steps: int, seconds: float, progress: float) -> None:
         """Close a point, if one is due. Means that are not finite are left out."""
-        if not self._pending or progress < min(self._due, 1):
+        if not self.is_due(progress):
             return
         before = self.points[-1] if self.points else {}
         point = {"steps": steps, "seconds": seconds}

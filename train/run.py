@@ -94,11 +94,13 @@ def _loop(
 ) -> Checkpoint:
     from slice_env.agents.isolation import DrawingFrom
     from slice_env.train.divergence import DivergenceError
+    from slice_env.train.exact_curve import ExactCurve
     from slice_env.train.start import episode_seed
 
     steps, episodes, seconds, checkpoint = start.steps, start.episodes, start.seconds, start
     learner.progress, curve = budget.spent(steps, seconds), Curve(start.learning_curve, folder)
     progress("Training", min(learner.progress, 1.0))
+    exact = ExactCurve(learner, start, folder)
     drawing = DrawingFrom(learner.generator) if learner.runs_foreign_code else nullcontext()
     with drawing:
         learner.envs.reset(seed=0)  # Compiling is not charged to the budget.
@@ -119,6 +121,9 @@ def _loop(
                     break
             if not curve.has(COST) and (cost := learner.running_cost()) is not None:
                 curve.record({COST: cost})
+            if curve.is_due(learner.progress) and exact.is_due():
+                curve.record(exact.measure())
+                began = time.perf_counter() - seconds  # Measuring is not charged either.
             curve.add_point(steps, seconds, learner.progress)
             is_due = seconds >= checkpoint.seconds + _SECONDS_BETWEEN_CHECKPOINTS
             if learner.progress >= 1 or is_due:

@@ -13,13 +13,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from slice_env._jit.arrays import FloatArray
+from slice_env.envs.exact import LineChart
 from slice_env.eval.report.tradeoff import Tradeoff, tradeoff_figure
 from slice_env.eval.results import Results
+from slice_env.game import Game
 from slice_env.render.cell_map import CellMap
 from slice_env.render.ground import Ground
 from slice_env.render.scales import Scales
 from slice_env.render.scene import Scene
-from slice_env.render.style import MUTED_COLOUR, colour_of, dashes_of
+from slice_env.render.style import MUTED_COLOUR, TEXT_COLOUR, colour_of, dashes_of, marker_of
 
 MIN_REGRET = 1e-6
 MIN_RATE_MBPS = 1e-3
@@ -75,9 +77,16 @@ def regret_charts(results: Results) -> list[Chart]:
     return [_chart("Regret by step", axes, curves)]
 
 
-def learning_charts(results: Results) -> list[Chart]:
-    charts = []
-    for key, label in (("reward", "Reward"), ("regret", _regret_label(results))):
+def learning_charts(results: Results, game: Game | None = None) -> list[Chart]:
+    charts, names = [], {"reward": "Reward", "regret": "Regret"}
+    labels = names | {"regret": _regret_label(results)}
+    for key, metric in game.metrics.items() if game else ():
+        if metric.exact and key not in names:
+            names[key] = metric.label or key.replace("_", " ").capitalize()
+            labels[key] = names[key] + (
+                f" ({results.bounds[key]})" if key in results.bounds else ""
+            )
+    for key, label in labels.items():
         curves = {}
         for name, policy in results.policies.items():
             points = [(at["steps"], at[key]) for at in policy.learning_curve if key in at]
@@ -86,12 +95,34 @@ def learning_charts(results: Results) -> list[Chart]:
                 run = math.ceil(len(steps) / _MAX_POINTS)
                 curves[name] = _means(steps, run), _means(values, run)
         if curves:
-            floor = MIN_REGRET if key == "regret" else None
+            floor = None if key == "reward" else MIN_REGRET
             axes = _lines(results, curves, "Steps of training", label, floor)
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-            charts.append(_chart(f"{key.capitalize()} while learning", axes, curves))
+            charts.append(_chart(f"{names[key]} while learning", axes, curves))
     return charts
+
+
+def policy_charts(results: Results) -> dict[str, list[Chart]]:
+    """For each policy that has any, the charts of the game's exact model."""
+    return {
+        name: [Chart(chart.title, as_image(line_figure(chart))) for chart in policy.charts]
+        for name, policy in results.policies.items()
+        if policy.charts
+    }
+
+
+def line_figure(chart: LineChart) -> Figure:
+    figure = Figure(figsize=(4.4, 3.1))
+    axes = figure.add_axes((0.17, 0.15, 0.79, 0.82), xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.grid()
+    for index, (name, y) in enumerate(chart.lines.items()):
+        (line,) = axes.plot(chart.x, y, label=name, marker=marker_of(index), markersize=3.5)
+        line.set(
+            color=MUTED_COLOUR if index else TEXT_COLOUR, dashes=dashes_of(index), linewidth=1.7
+        )
+    axes.legend(frameon=False, fontsize=9)
+    return figure
 
 
 def tradeoff_charts(results: Results, tradeoff: Tradeoff) -> list[Chart]:

@@ -17,8 +17,9 @@ from slice_env.eval.report import charts
 from slice_env.eval.report.replay import SIDE, Replay
 from slice_env.eval.report.tradeoff import Tradeoff
 from slice_env.eval.results import Results
-from slice_env.eval.tables import score_table
+from slice_env.eval.tables import exact_notes, score_table
 from slice_env.game import metric_of
+from slice_env.plugins.references import loaded
 from slice_env.render import labels, style
 from slice_env.render.cell_map import describe_map
 from slice_env.render.scene import Scene
@@ -33,9 +34,10 @@ def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> 
         figures = {
             "network": replay.ground and charts.network_chart(replay.first, replay.ground),
             "regret": charts.regret_charts(results),
-            "learning": charts.learning_charts(results),
+            "learning": charts.learning_charts(results, game),
             "tradeoff_charts": charts.tradeoff_charts(results, tradeoff) if tradeoff else [],
             "delays": charts.delay_charts(results),
+            "policy_charts": charts.policy_charts(results),
             "rates": charts.rate_charts(results),
         }
     headings, scores = score_table(results, game)
@@ -51,6 +53,8 @@ def write_report(results: Results, matches: Mapping[str, Match], path: Path) -> 
         scores=scores,
         meanings={heading: meaning for heading, meaning in meanings.items() if meaning},
         mark_notes=mark_notes(results.policies.values()),
+        exact_notes=exact_notes(results, game),
+        exact_model=loaded(game.exact),
         replay=replay,
         tradeoff=tradeoff,
         alone=len(core.agents) < len(results.slices),

@@ -85,7 +85,7 @@ def evaluate(
 
 def print_results(results: "Results", game: Game, out: Path | None, json: bool) -> None:
     from slice_env.eval.driver import REPORT_FILE
-    from slice_env.eval.tables import interval_note, score_table
+    from slice_env.eval.tables import exact_notes, interval_note, score_table
 
     if json:
         print_json(results.summary())
@@ -98,6 +98,8 @@ def print_results(results: "Results", game: Game, out: Path | None, json: bool) 
         print_table(["policy", *headings.values()], rows, numbers_from=1)
         episodes = pluralised(results.episodes, "episode")
         print_text(f"Means over {episodes}{interval_note(results.episodes)}")
+        for note in exact_notes(results, game):
+            print_text(note)
         if results.partial:
             print_text("These results are partial: scoring was stopped before its end.")
     print_marks(results.policies, json)

@@ -279,6 +279,10 @@ class Core(ABC):
         self.after_step()
         return observation
 
+    def observe_anew(self) -> Float32Array:
+        """The observations after a caller has changed the state, as at the start of an episode."""
+        return self._run(self.observe)
+
     @contextmanager
     def trial_episode(self) -> Iterator[Float32Array]:
         """Yield the first observations of some episode, and then be as if never reset."""

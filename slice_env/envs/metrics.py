@@ -17,6 +17,8 @@ class Metric:
     """The percentage that improving this one raises. The report plots one against the other."""
     label: str = ""
     """Its heading. By default, its name with spaces."""
+    exact: bool = False
+    """Whether the game's `exact` model computes it, in place of any mean over episodes."""
 
 
 SHARED_METRICS = {

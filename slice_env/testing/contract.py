@@ -137,7 +137,8 @@ def check_metrics(task: Task) -> None:
         require(fits and np.isfinite(ratio).all(), f"{name} is {ratio!r:.80}.")
     if not env.core.has_world:  # A world's metrics depend on its scenario.
         for name in task.game.metrics.keys() - {*metrics, *env.core.info_keys, *SHARED_METRICS}:
-            raise AssertionError(f"metrics has {name}, which is no episode metric and no info.")
+            is_exact = task.game.metrics[name].exact and task.game.exact is not None
+            require(is_exact, f"metrics has {name}, which is no episode metric and no info.")
 
 
 def _extremes(space: Any) -> list[np.ndarray]:

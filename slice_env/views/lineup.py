@@ -36,11 +36,13 @@ class Seat:
         self.index, self.form = env.possible_agents.index(agent), env.in_form(form).form
         self._check = ActionCheck([agent], self.form.action_space)
 
-    def full_actions(self, observation: Float32Array) -> np.ndarray:
+    def full_actions(self, observation: Float32Array, one_by_one: bool = False) -> np.ndarray:
         """From the seat's full observation in each copy to its checked full action there."""
         encoded = self.form.encode(observation)
         if len(encoded) == 1:
             action = self._check.of_one(self.policy.act(encoded[0]))[None]
+        elif one_by_one:
+            action = np.array([self._check.of_one(self.policy.act(row)) for row in encoded])
         else:
             action = self._check.of_copies(self.policy.act_batch(encoded), len(encoded))
         return self.form.decode(action, observation)

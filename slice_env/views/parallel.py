@@ -44,7 +44,7 @@ def parallel_env(
     """
     renderer = Renderer(render_mode, regret)
     task = with_steps(Task(game, scenario, **choices), max_cycles)
-    env = ParallelSlicesEnv(make_core(task, regret=renderer.tracks_regret), renderer)
+    env = ParallelSlicesEnv(make_core(task, regret=renderer.tracks_regret(task.game)), renderer)
     env.max_cycles = max_cycles
     return env
 

@@ -7,6 +7,7 @@ import gymnasium
 
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
+from slice_env.game import Game
 from slice_env.render.scene import FRAMES_PER_S
 from slice_env.settings import suggest
 
@@ -30,8 +31,7 @@ class Renderer:
     def __init__(self, mode: str | None, regret: bool | None = None) -> None:
         if mode is not None and mode not in _MODES:
             raise InputError(f"render_mode is {mode!r}. {suggest(str(mode), _MODES)}")
-        self.mode = mode
-        self.tracks_regret = mode is not None if regret is None else bool(regret)
+        self.mode, self._regret = mode, regret
         self._viewer: Any = None
         self._undrawn_steps = 0 if regret is None and mode is not None else None
         """None unless the regret is tracked only for frames, and none has been drawn."""
@@ -39,6 +39,12 @@ class Renderer:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_viewer": None}
+
+    def tracks_regret(self, game: Game) -> bool:
+        """A game that has no regret of a step gets no NaN in its infos for a mode's sake."""
+        if self._regret is None:
+            return self.mode is not None and game.load_core().has_regret
+        return bool(self._regret)
 
     def after_step(self, core: Core) -> None:
         """Also after a reset. `human` draws, and the other modes wait to be asked."""

@@ -45,7 +45,7 @@ def vector_env(
     """
     renderer, mode = Renderer(render_mode, regret), find_autoreset_mode(autoreset_mode)
     task = Task(game, scenario, **choices)
-    core = make_core(task, num_envs, threads=threads, regret=renderer.tracks_regret)
+    core = make_core(task, num_envs, threads=threads, regret=renderer.tracks_regret(task.game))
     return VectorSlicesEnv(core, mode, renderer)
 
 
