@@ -2,6 +2,10 @@
 
 One tenant of `market` picks its terms from the discrete form's list, against fixed opponents. A
 constant does well in this game, so the best one against `random` is scored too.
+
+Any game with a discrete form will do. One whose actions have later effects needs a longer horizon:
+
+    python dqn.py --game broker --opponents rule --gamma 0.97 --steps 400000 --num-envs 64
 """
 
 import argparse
@@ -15,6 +19,7 @@ from torch import nn
 import slice_env
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+parser.add_argument("--game", default="market")
 parser.add_argument("--opponents", default="random")
 parser.add_argument("--steps", type=int, default=24_000, help="of copies of the game")
 parser.add_argument("--num-envs", type=int, default=8)
@@ -33,7 +38,8 @@ torch.manual_seed(args.seed)
 torch.set_num_threads(1)
 rng = np.random.default_rng(args.seed)
 task = {"form": "discrete", "opponents": args.opponents}
-envs = gymnasium.make_vec("slice_env/market-v1", args.num_envs, autoreset_mode="same-step", **task)
+env_id = f"slice_env/{args.game}-v1"
+envs = gymnasium.make_vec(env_id, args.num_envs, autoreset_mode="same-step", **task)
 size, choices = envs.single_observation_space.shape[0], int(envs.single_action_space.n)
 
 q_network = nn.Sequential(
@@ -92,8 +98,11 @@ def constant(observation):
     return 13
 
 
-policies = {"dqn": greedy, "constant": constant}
-policies |= {name: name for name in ("rule", "two-step", "static", "random")}
-results = slice_env.evaluate(policies, "market", episodes=args.episodes, seed=1000, **task)
+policies = {"dqn": greedy, "rule": "rule", "random": "random"}
+if args.game == "market":
+    policies |= {"constant": constant, "two-step": "two-step", "static": "static"}
+results = slice_env.evaluate(policies, args.game, episodes=args.episodes, seed=1000, **task)
 for name, policy in results.policies.items():
-    print(f"{name:10} return {policy.metrics['return'].mean:.2f}")
+    regret = policy.metrics["regret"]
+    regret_text = f", regret {regret.mean:.4f}" if regret else ""
+    print(f"{name:10} return {policy.metrics['return'].mean:.2f}{regret_text}")

@@ -91,6 +91,8 @@ def __dir__() -> list[str]:
     return [*globals(), *_LAZY]
 
 
+_FORMAT_1_IDS = ("scpa", "nes", "association", "congestion", "market", "packets")
+"""The games that were released with an id `-v0`. A newer game has `-v1` alone."""
 _ENTRY_POINTS = {
     "v0": ("released:SingleSliceEnvV0", "released:parallel_v0", "released:aec_v0"),
     "v1": ("single:SingleSliceEnv", "parallel:parallel_env", "aec:aec_env"),
@@ -117,8 +119,9 @@ def _register(name: str, game: str, version: str) -> None:
 
 
 forward_released_paths()
+for _game in _FORMAT_1_IDS:
+    _register(f"{_game}-v0", _game, "v0")
 for _game in GAMES:
-    for _version in _ENTRY_POINTS:
-        _register(f"{_game}-{_version}", _game, _version)
+    _register(f"{_game}-v1", _game, "v1")
 for _task in SUITE:  # A task's id carries a version of its own. All play today's worlds.
     _register(_task, _task, "v1")

@@ -15,5 +15,6 @@ PARTS = (
     "market",
     "packets",
     "air",
+    "broker",
     "files",
 )

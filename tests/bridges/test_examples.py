@@ -27,7 +27,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def scores(printed):
-    found = re.findall(r"^(\S+) +(?:return|regret) (\S+)", printed, re.M)
+    found = re.findall(r"^(\S+) +(?:return|regret) ([^\s,]+)", printed, re.M)
     return {name: float(score) for name, score in found}
 
 
@@ -46,6 +46,12 @@ def test_the_ppo_script_learns(run):
 def test_the_dqn_script_learns(run):
     returns = scores(run("dqn.py", "--steps", "6000", "--episodes", "1"))
     assert returns["dqn"] - returns["random"] > 0.6 * (returns["constant"] - returns["random"]) > 0
+
+
+def test_the_dqn_script_learns_to_price(run):
+    options = "--game", "broker", "--opponents", "rule", "--num-envs", "32", "--episodes", "2"
+    returns = scores(run("dqn.py", *options, "--steps", "12000"))
+    assert returns["dqn"] > 1.4 * returns["random"]
 
 
 def test_the_tutorial_ends_with_a_scored_agent_and_its_pictures(tmp_path):

@@ -138,7 +138,7 @@ def test_baselines_and_shipped_policies_ignore_features(game):
     assert plain == extended
 
 
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("game", [name for name in GAMES if GAMES[name].load_core().has_regret])
 def test_the_reward_regret_is_minus_the_regret(game):
     env = slice_env.parallel_env(*arguments(game), reward="regret")
     plain = slice_env.parallel_env(*arguments(game), regret=True)

@@ -206,7 +206,7 @@ def test_every_learner_uses_the_features(game, algorithm):
         return {"noise": np.cos(1e3 * sum(v for v in step.observation.values() if v.ndim == 3))}
 
     task = Task(*arguments("nes-overloaded" if game == "nes" else game), features=noise)
-    train("run", algorithm, task, steps=192)
+    train("run", algorithm, task, steps=4096 if game == "broker" else 192)  # at least one rollout
     env = slice_env.parallel_env(task)
     agent = env.possible_agents[0]
     network = slice_env.load_policy("run", env, agent).network
@@ -228,10 +228,12 @@ def test_a_learner_never_ignores_the_tasks_reward():
 @pytest.mark.parametrize("game", GAMES)
 def test_a_built_in_game_under_another_name_trains_and_scores_alike(game):
     scenario, renamed = arguments(game)[1].replace(steps=2), replace(GAMES[game], name="other")
-    runs = [train(own.name, game=own, scenario=scenario, steps=8) for own in (GAMES[game], renamed)]
+    tables = scenario.games and {"other": scenario.games[game]}
+    tasks = Task(game, scenario), Task(renamed, scenario.replace(games=tables))
+    runs = [train(task.game.name, game=task, steps=8) for task in tasks]
     assert runs[0].sha256 == runs[1].sha256
     policies = [*renamed.load_baselines(), "pretrained"]
-    scores = [slice_env.evaluate(policies, own, scenario, episodes=1) for own in (game, renamed)]
+    scores = [slice_env.evaluate(policies, task, episodes=1) for task in tasks]
     assert scores[0].policies == scores[1].policies
 
 

@@ -49,7 +49,9 @@ def test_format_1_and_v0_replay_what_was_released(name):
 @pytest.mark.parametrize("game", GAMES)
 @pytest.mark.pettingzoo_registry
 def test_v1_is_the_world_of_the_built_in_names_in_every_view(game):
-    for version, azimuth_deg in (("v0", 0), ("v1", 30)):
+    was_released = game in ("scpa", "nes", "association", "congestion", "market", "packets")
+    assert (f"slice_env/{game}-v0" in gymnasium.registry) == was_released
+    for version, azimuth_deg in [("v0", 0)] * was_released + [("v1", 30)]:
         name = f"slice_env/{game}-{version}"
         parallel, turns = (pettingzoo.make(view, name) for view in ("parallel", "aec"))
         scenario = gymnasium.make(name).unwrapped.scenario

@@ -41,6 +41,12 @@ def test_the_shipped_admission_policy_drops_less_than_admitting_all_and_blocks_l
     assert rate("pretrained", "blocking") < rate("wac", "blocking")
 
 
+def test_the_shipped_pricing_policy_is_model_free_and_near_the_equilibrium():
+    assert checkpoint.load_checkpoint(SHIPPED / "broker")[0].algorithm == "ppo"
+    metrics = slice_env.evaluate("pretrained", "broker", episodes=1).policies["pretrained"].metrics
+    assert metrics["regret"].mean < 0.05 * 0.223629  # of the equilibrium's revenue
+
+
 def test_the_shipped_policies_fit_in_three_megabytes():
     assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*")) < 3 * 10**6
 
