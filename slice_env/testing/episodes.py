@@ -29,8 +29,8 @@ def first_difference(one: Any, other: Any, path: str = "") -> str | None:
             return f"the keys of {path or 'the result'}"
         inner = (first_difference(one[key], other[key], f"{path}[{key!r}]") for key in one)
         return next(filter(None, inner), None)
-    if one is None or other is None:
-        return None if one is other else path or "the result"
+    if one is None or other is None or isinstance(one, frozenset):
+        return None if type(one) is type(other) and one == other else path or "the result"
     return None if np.array_equal(one, other, equal_nan=True) else path or "the result"
 
 
