@@ -74,6 +74,10 @@ class Checkpoint(Settings):
     learning_curve: list[Annotated[dict[str, float], AfterValidator(_check_point)]] = Field(
         default_factory=list
     )
+    validation_curve: list[Annotated[dict[str, float], AfterValidator(_check_point)]] = Field(
+        default_factory=list
+    )
+    """With `eval_every`: the deterministic policy's scores, and the rule's, on validation seeds."""
     command: str
     versions: dict[str, str]
     sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] = "0" * 64

@@ -76,6 +76,7 @@ class LearnedPolicy:
         core = env.core
         _check_task(core, checkpoint, folder)
         self.learning_curve, self._index = checkpoint.learning_curve, core.agents.index(agent)
+        self.validation_curve = checkpoint.validation_curve
         layout = env.observation_layout.without_features().with_features(checkpoint.features)
         self._inputs: Any = slice(None)
         if layout.columns != env.observation_layout.columns:

@@ -6,9 +6,10 @@ and saves the results and their report. What to play and what that means is an `
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -16,6 +17,8 @@ from slice_env._io.locking import claim_folder
 from slice_env._io.progress import Progress, silent
 from slice_env._io.stopping import keeping
 from slice_env._io.writing import discard
+from slice_env.eval.episodes_csv import EPISODES_FILE
+from slice_env.eval.latex import TABLE_FILE
 from slice_env.eval.match import batches
 from slice_env.workers import Workers
 
@@ -23,7 +26,7 @@ Score = TypeVar("Score")
 Results = TypeVar("Results")
 
 REPORT_FILE = "report.html"
-_MAX_QUEUED = 4096  # jobs; a longer queue would be slow to fill, and to cancel after Ctrl-C
+FIGURES_FOLDER, PDF_CREATOR = "figures", "slice-env"
 
 
 class Player(NamedTuple):
@@ -58,11 +61,13 @@ class Experiment(ABC, Generic[Results]):
     report_file: ClassVar[str] = REPORT_FILE
     warms_cache: ClassVar[bool] = False
     """Whether to play each player's first batch here, so that local workers find its kernels."""
+    max_queued: ClassVar[int] = 4096
+    """Jobs. A longer queue would be slow to fill, and to cancel after Ctrl-C."""
     trials: Sequence[Trial[Any]]
-    """They are played one after another."""
+    """They are played one after another, though workers begin the next while one ends."""
 
-    def after_playing(self, progress: Progress) -> None:
-        """Further work, once all trials are complete."""
+    def after_trial(self, index: int, progress: Progress) -> None:
+        """Further work, once this trial is complete."""
 
     @abstractmethod
     def results(self) -> Results | None:
@@ -72,7 +77,8 @@ class Experiment(ABC, Generic[Results]):
     def save(self, results: Results, folder: Path) -> None: ...
 
     @abstractmethod
-    def write_report(self, results: Results, path: Path) -> None: ...
+    def write_report(self, results: Results, path: Path) -> None:
+        """Of complete results: `path`, and beside it the episodes, the table and the figures."""
 
 
 def run_experiment(
@@ -90,9 +96,7 @@ def run_experiment(
         with keeping(experiment.results, partial(_save, experiment, folder) if folder else None):
             warm_up = experiment.warms_cache and ray_address is None and workers is not None
             with Workers(workers, ray_address) as pool:
-                for done in _play(experiment.trials, pool, warm_up):
-                    progress(experiment.activity, done)
-            experiment.after_playing(progress)
+                _play(experiment, pool, warm_up, progress)
             results = experiment.results()
         assert results is not None
         if folder is not None:
@@ -104,7 +108,13 @@ def run_experiment(
 
 def _save(experiment: Experiment[Results], folder: Path, results: Results) -> None:
     experiment.save(results, folder)
-    discard(folder / experiment.report_file)  # That of an earlier run would contradict them.
+    # Those of an earlier run would contradict them. A user's own figures stay.
+    for name in (experiment.report_file, EPISODES_FILE, TABLE_FILE):
+        discard(folder / name)
+    for figure in (folder / FIGURES_FOLDER).glob("*.pdf"):
+        with suppress(OSError):
+            if f"/Creator ({PDF_CREATOR})".encode() in figure.read_bytes():
+                discard(figure)
 
 
 class _Job(NamedTuple):
@@ -113,24 +123,31 @@ class _Job(NamedTuple):
     seeds: range
 
 
-def _play(trials: Sequence[Trial[Any]], pool: Workers, warm_up: bool) -> Iterator[float]:
-    """Fill the trials' scores, and yield the fraction of the episodes that is done."""
+def _play(experiment: Experiment[Any], pool: Workers, warm_up: bool, progress: Progress) -> None:
+    """Fill the trials' scores."""
+    trials = experiment.trials
+    play_job = partial(_play_job, [trial.players for trial in trials])
+    jobs = chain.from_iterable(_jobs_of(at, trial) for at, trial in enumerate(trials))
+    done, total = 0, sum(len(trial.seeds) * len(trial.players) for trial in trials)
+    progress(experiment.activity, 0.0)
+    here = list(islice(jobs, len(trials[0].players) if trials and warm_up else 0))
+    while queue := here or list(islice(jobs, experiment.max_queued)):
+        played, here = (map if here else pool.map)(play_job, queue), []
+        for job, scores in zip(queue, played, strict=True):
+            trials[job.trial].scores[job.player].extend(scores)
+            done += len(job.seeds)
+            if trials[job.trial].is_complete:
+                experiment.after_trial(job.trial, progress)
+            progress(experiment.activity, done / total)
+
+
+def _jobs_of(at: int, trial: Trial[Any]) -> list[_Job]:
     jobs = [
         _Job(at, index, seeds)
-        for at, trial in enumerate(trials)
         for index, player in enumerate(trial.players)
         for seeds in batches(trial.seeds, player.batch_size)
     ]
-    jobs.sort(key=lambda job: (job.trial, job.seeds.start))
-    play_job = partial(_play_job, [trial.players for trial in trials])
-    here, done, total = len(trials[0].players) * warm_up, 0, sum(len(job.seeds) for job in jobs)
-    yield 0.0
-    queues = (jobs[at : at + _MAX_QUEUED] for at in range(here, len(jobs), _MAX_QUEUED))
-    spread = chain.from_iterable(pool.map(play_job, queue) for queue in queues)
-    for job, scores in zip(jobs, chain(map(play_job, jobs[:here]), spread), strict=True):
-        trials[job.trial].scores[job.player].extend(scores)
-        done += len(job.seeds)
-        yield done / total
+    return sorted(jobs, key=lambda job: job.seeds.start)
 
 
 def _play_job(players: list[Sequence[Player]], job: _Job) -> Any:

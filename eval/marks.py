@@ -9,6 +9,11 @@ from slice_env.settings import Settings
 
 MARKS = {
     "sees_state": (" *", "* sees the whole state."),
+    "full_form": (
+        " (full form)",
+        "A policy marked (full form) has the full observation and action, and so sees more than "
+        "one that plays the form that was asked for.",
+    ),
     "changes_rules": (
         " (other rules)",
         "A policy marked (other rules) changes the game's mechanism, and so plays another game.",
@@ -27,6 +32,7 @@ class Marked(Settings):
     """The base of a policy's results. A file leaves out those of its newer keys that are empty."""
 
     sees_state: bool
+    full_form: bool = False
     changes_rules: bool = False
     untuned: bool = False
 
@@ -34,8 +40,11 @@ class Marked(Settings):
     def fields_for(cls, marks: Iterable[str]) -> dict[str, Any]:
         return dict.fromkeys(MARKS, False) | dict.fromkeys(marks, True)
 
+    def marks(self) -> list[str]:
+        return [mark for mark in MARKS if getattr(self, mark)]
+
     def label(self, name: str) -> str:
-        return name + "".join(sign for mark, (sign, _) in MARKS.items() if getattr(self, mark))
+        return name + "".join(MARKS[mark][0] for mark in self.marks())
 
     @model_serializer(mode="wrap")
     def _without_empty_options(self, dump: SerializerFunctionWrapHandler) -> Any:
@@ -43,6 +52,10 @@ class Marked(Settings):
         return {
             key: value for key, value in dump(self).items() if value or fields[key].is_required()
         }
+
+
+def runs_suffix(runs: int) -> str:
+    return f" ({runs} runs)" * (runs > 1)
 
 
 def mark_notes(policies: Iterable[Marked]) -> list[str]:

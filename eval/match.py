@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from slice_env._jit.arrays import FloatArray
+from slice_env.envs import FULL
 from slice_env.envs.actions import ActionError
 from slice_env.envs.core import Core, DelayHistogram, Ratio
 from slice_env.envs.make import make_core
@@ -31,7 +32,7 @@ class Episode:
     regret: FloatArray
     """(steps, agents), NaN where there is none."""
     rate: FloatArray
-    """(agents, samples): users' rates at evenly spaced steps, NaN for empty slots."""
+    """(agents, samples): users' rates at evenly spaced steps, NaN for empty and idle slots."""
     episode_metrics: dict[str, Ratio]
     delays: DelayHistogram | None = None
     marks: frozenset[str] = frozenset()
@@ -90,7 +91,10 @@ class Match:
     def marks(self, core: Core | None = None) -> frozenset[str]:
         """Of the scored seats: what their policies declare, and what they loaded on `core`."""
         loaded, policies = (core or self.env.core).policy_marks, self.policies
-        declared = (m for seat in self._seats for m in MARKS if getattr(policies[seat], m, False))
+        declared = [m for seat in self._seats for m in MARKS if getattr(policies[seat], m, False)]
+        seats = list(self._lineup.seats.values())
+        if self.env.task.form != FULL and any(seats[seat].form.is_full for seat in self._seats):
+            declared.append("full_form")
         return frozenset(declared).union(*(loaded[seat] for seat in self._seats))
 
     def steps(self, seed: int) -> Iterator[Core]:
@@ -178,7 +182,7 @@ def _record(steps: Iterator[Core], marks_on: Callable[[Core], frozenset[str]]) -
         info = info + core.info
         regrets.append(core.reward * np.nan if core.regret is None else core.regret)
         if (core.scenario.steps - core.clock) % stride == 0:
-            rates.append([core.user_rates(env) for env in range(core.envs)])
+            rates.append([_busy_rates(core, env) for env in range(core.envs)])
             stride = 1 + core.scenario.steps * rates[0][0].shape[1] // _RATES_KEPT
     reward, regret = np.stack(rewards, axis=1), np.stack(regrets, axis=1)
     return [
@@ -194,11 +198,19 @@ def _record(steps: Iterator[Core], marks_on: Callable[[Core], frozenset[str]]) -
     ]
 
 
+def _busy_rates(core: Core, env: int) -> FloatArray:
+    rate, idle = core.user_rates(env), core.idle_users(env)
+    return rate if idle is None else np.where(idle, np.nan, rate)
+
+
 def _metrics(core: Core, env: int, info_total: FloatArray) -> dict[str, Ratio]:
+    """A metric that the core does not give is the mean of its info, and so is `METRIC/SLICE`."""
     metrics, steps = core.episode_metrics(env), np.full(len(core.agents), float(core.clock))
-    for name in core.task.game.metrics:
-        if name in core.info_keys:
-            metrics.setdefault(name, (info_total[:, core.info_keys.index(name)], steps))
+    infos = {key: index for index, key in enumerate(core.info_keys)}
+    for metric in core.task.game.metrics:
+        by_slice = (f"{metric}/{slice_}" for slice_ in core.scenario.names)
+        for name in filter(infos.__contains__, (metric, *by_slice)):
+            metrics.setdefault(name, (info_total[:, infos[name]], steps))
     return metrics
 
 

@@ -1,6 +1,7 @@
 """What scoring finds, as it is stored in `results.json`."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -17,18 +18,41 @@ FORMAT_VERSION = 2
 RESULTS_FILE = "results.json"
 
 
-class PolicyResult(Marked):
+Curve = list[dict[str, float]]
+
+
+class RunCurves(Settings):
+    name: str
+    learning_curve: Curve
+    validation_curve: Curve
+
+
+class PolicyScores(Marked):
     metrics: dict[str, Interval | None]
+    by_slice: dict[str, dict[str, Interval | None]] = Field(default_factory=dict)
+    """The metrics of each slice, where there are several."""
+    notes: list[str] = Field(default_factory=list)
+    """On its exact metrics: why one is missing, or how it must be read."""
+
+    @staticmethod
+    def of(policy: "PolicyScores") -> "PolicyScores":
+        """Without what a subclass adds."""
+        return PolicyScores(**{key: getattr(policy, key) for key in PolicyScores.model_fields})
+
+
+class PolicyResult(PolicyScores):
     regret_by_step: list[float] | None
     """The mean over slices and episodes."""
     rate_percentiles: dict[str, list[float]]
     """For each slice that had users, their rates in Mbit/s at the percentiles 0 to 100."""
     delays: dict[str, DelayDistribution] = Field(default_factory=dict)
     """For each slice that had packets with a deadline."""
-    learning_curve: list[dict[str, float]]
-    """For a trained policy: `steps`, `seconds`, `reward`, and whatever else its learner logged."""
-    notes: list[str] = Field(default_factory=list)
-    """On its exact metrics: why one is missing, or how it must be read."""
+    learning_curve: Curve
+    """For one trained run: `steps`, `seconds`, `reward`, and whatever else its learner logged."""
+    validation_curve: Curve = Field(default_factory=list)
+    """For one run that was trained with `eval_every`: `steps`, `return`, `rule_return` and more."""
+    runs: list[RunCurves] = Field(default_factory=list)
+    """For a method with several runs: the name and the curves of each."""
     charts: list[LineChart] = Field(default_factory=list)
     """Those of the game's exact model."""
 
@@ -57,12 +81,7 @@ class Results(Settings):
 
     def summary(self) -> dict[str, Any]:
         """What `evaluate --json` prints."""
-        dumped = self.model_dump()["policies"]
-        scores: dict[str, Any] = {
-            "policies": {name: policy["metrics"] for name, policy in dumped.items()}
-        }
-        notes = {name: policy.notes for name, policy in self.policies.items() if policy.notes}
-        scores |= {key: part for key, part in (("bounds", self.bounds), ("notes", notes)) if part}
+        scores = summary_of(self.policies, self.bounds)
         return scores | ({"partial": True, "episodes": self.episodes} if self.partial else {})
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -75,3 +94,12 @@ class Results(Settings):
         path = Path(path, RESULTS_FILE) if Path(path).is_dir() else Path(path)
         migrations = {1: lambda content: content | {"task": {}}}  # Format 1 had no plug-ins.
         return cls.parse(read_stored(path, FORMAT_VERSION, migrations), str(path))
+
+
+def summary_of(policies: Mapping[str, PolicyScores], bounds: Mapping[str, str]) -> dict[str, Any]:
+    metrics = {name: policy.model_dump(include={"metrics"}) for name, policy in policies.items()}
+    notes = {name: policy.notes for name, policy in policies.items() if policy.notes}
+    scores: dict[str, Any] = {
+        "policies": {name: policy["metrics"] for name, policy in metrics.items()}
+    }
+    return scores | {key: part for key, part in (("bounds", bounds), ("notes", notes)) if part}

@@ -17,7 +17,7 @@ class Curve:
     """Each point holds the means of what the learner logged since the point before."""
 
     def __init__(self, points: list[dict[str, float]], folder: Path) -> None:
-        self.points, self._sent, self._due = list(points), 0, 0.0
+        self.points, self._sent, self._due = list(points), (0, 0), 0.0
         self._pending = defaultdict[str, list[float]](list)
         self._log = folder / "tensorboard" / f"events.out.tfevents.{time.time():.6f}"
 
@@ -44,7 +44,7 @@ class Curve:
         self._pending.clear()
         self._due = progress + 1 / _MAX_POINTS
 
-    def flush(self) -> None:
+    def flush(self, validation: list[dict[str, float]]) -> None:
         """Append the new points to a log for TensorBoard, if it is installed.
 
         Its own writer works on a thread, where a full disk would end in a traceback or a hang.
@@ -60,13 +60,14 @@ class Curve:
             start = SessionLog(status=SessionLog.START)
             events += [Event(wall_time=now, file_version="brain.Event:2")]
             events += [Event(wall_time=now, step=0, session_log=start)]
-        for point in self.points[self._sent :]:
+        new = {"": self.points[self._sent[0] :], "validation/": validation[self._sent[1] :]}
+        for prefix, point in ((lead, at) for lead in new for at in new[lead]):
             for key in sorted(point.keys() - {"steps"}):
-                summary = Summary(value=[Summary.Value(tag=key, simple_value=point[key])])
+                summary = Summary(value=[Summary.Value(tag=prefix + key, simple_value=point[key])])
                 events.append(Event(wall_time=now, step=int(point["steps"]), summary=summary))
         with naming(self._log):
             self._log.parent.mkdir(exist_ok=True)
             with self._log.open("ab") as file:
                 for event in events:
                     RecordWriter(file).write(event.SerializeToString())
-        self._sent = len(self.points)
+        self._sent = len(self.points), len(validation)

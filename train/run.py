@@ -26,6 +26,7 @@ from slice_env.scenario.loading import ScenarioLike
 from slice_env.task import Choices, GameLike
 from slice_env.train.budget import Budget
 from slice_env.train.curve import Curve
+from slice_env.train.validation import Schedule, Validation
 
 if TYPE_CHECKING:
     from slice_env.train.learner import Learner, Log
@@ -45,6 +46,8 @@ def train(
     minutes: float | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
+    eval_every: int | None = None,
+    eval_episodes: int = 8,
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -58,10 +61,16 @@ def train(
 
     Code is never taken from a resumed run. Name its own game, plug-ins and opponents again.
 
+    With `eval_every`, the deterministic policy plays `eval_episodes` validation episodes every so
+    many steps. The scores are the result's `validation_curve`. Training is as it is without them,
+    and their time is not charged to `minutes`.
+
     Divergence raises an `InputError`. A run that ends above its `cost_limit` warns, and the result
     has the figures as its `constraint`.
     """
     folder, budget = Path(out), Budget(steps, minutes)
+    schedule = Schedule(eval_every, eval_episodes)
+    schedule.check(steps)
     with claim_folder(folder, overwrite or resume):
         has_checkpoint = resume and (folder / CHECKPOINT_FILE).exists()
         if resume and not has_checkpoint:
@@ -78,7 +87,8 @@ def train(
                 learner, checkpoint = (
                     start.resume(folder, request) if has_checkpoint else start.begin(request)
                 )
-            checkpoint = _loop(learner, checkpoint, budget, folder, progress or silent)
+            validation = Validation(learner, checkpoint, folder, schedule)
+            checkpoint = _loop(learner, checkpoint, validation, budget, folder, progress or silent)
     if (constraint := checkpoint.constraint) and not constraint.met:
         warnings.warn(
             f"The run in {folder} missed its limit: it ends with a mean cost of "
@@ -90,21 +100,26 @@ def train(
 
 
 def _loop(
-    learner: "Learner", start: Checkpoint, budget: Budget, folder: Path, progress: Progress
+    learner: "Learner",
+    start: Checkpoint,
+    validation: Validation,
+    budget: Budget,
+    folder: Path,
+    progress: Progress,
 ) -> Checkpoint:
     from slice_env.agents.isolation import DrawingFrom
     from slice_env.train.divergence import DivergenceError
-    from slice_env.train.exact_curve import ExactCurve
     from slice_env.train.start import episode_seed
 
     steps, episodes, seconds, checkpoint = start.steps, start.episodes, start.seconds, start
     learner.progress, curve = budget.spent(steps, seconds), Curve(start.learning_curve, folder)
     progress("Training", min(learner.progress, 1.0))
-    exact = ExactCurve(learner, start, folder)
     drawing = DrawingFrom(learner.generator) if learner.runs_foreign_code else nullcontext()
     with drawing:
         learner.envs.reset(seed=0)  # Compiling is not charged to the budget.
         learner.envs.step(np.zeros(learner.envs.action_space.shape or ()))
+    if learner.progress < 1:
+        validation.validate(steps)
     began = time.perf_counter() - seconds
     try:
         while learner.progress < 1:
@@ -116,23 +131,26 @@ def _loop(
                 steps, seconds = steps + learner.steps_per_yield, time.perf_counter() - began
                 learner.progress = budget.spent(steps, seconds)
                 curve.record(log)
+                if validation.validate(steps):
+                    began = time.perf_counter() - seconds  # Measuring is not charged either.
                 progress("Training", min(learner.progress, 1.0))
                 if learner.progress >= 1:
                     break
             if not curve.has(COST) and (cost := learner.running_cost()) is not None:
                 curve.record({COST: cost})
-            if curve.is_due(learner.progress) and exact.is_due():
-                curve.record(exact.measure())
-                began = time.perf_counter() - seconds  # Measuring is not charged either.
+            if curve.is_due(learner.progress) and (exact := validation.exact_log()):
+                curve.record(exact)
+                began = time.perf_counter() - seconds
             curve.add_point(steps, seconds, learner.progress)
             is_due = seconds >= checkpoint.seconds + _SECONDS_BETWEEN_CHECKPOINTS
             if learner.progress >= 1 or is_due:
                 if name := first_not_finite(start, tensors := learner.tensors()):
                     raise DivergenceError(f"{name} is not finite")
                 reached = {"steps": steps, "episodes": episodes, "seconds": seconds}
-                checkpoint = start.model_copy(update=reached | {"learning_curve": curve.points})
+                curves = {"learning_curve": curve.points, "validation_curve": validation.points}
+                checkpoint = start.model_copy(update=reached | curves)
                 checkpoint = save_checkpoint(folder, checkpoint, tensors)
-                curve.flush()
+                curve.flush(validation.points)
     except DivergenceError as symptom:
         kept = f"Its checkpoint of step {checkpoint.steps:,} is kept"
         raise InputError(

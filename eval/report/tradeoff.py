@@ -1,14 +1,17 @@
 """The report's figure of one percentage against another that it is traded against."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from slice_env.eval.report import methods
+from slice_env.eval.report.figures import new_axes
 from slice_env.eval.results import Results
 from slice_env.eval.statistics import Interval
 from slice_env.eval.tables import metric_heading
 from slice_env.game import Game
-from slice_env.render.style import MUTED_COLOUR, colour_of, marker_of
+from slice_env.render.labels import capitalised
+from slice_env.render.style import MUTED_COLOUR
 
 _LINEAR_UP_TO = 2.0  # per cent. Beyond it the axes are logarithmic, to fit poor policies too.
 _TICKS = (0, 1, 2, 5, 10, 20, 50, 100)
@@ -34,7 +37,7 @@ class Tradeoff(NamedTuple):
 
     @property
     def title(self) -> str:
-        return _capitalised(f"{self.y_label} against {self.x_label}")
+        return capitalised(f"{self.y_label} against {self.x_label}")
 
     def points(self, results: Results) -> dict[str, tuple[Interval, Interval]]:
         """Of the policies that have both metrics."""
@@ -51,16 +54,15 @@ def tradeoff_figure(results: Results, tradeoff: Tradeoff) -> Figure | None:
     points = [(names.index(name), *point) for name, point in tradeoff.points(results).items()]
     if not points:
         return None
-    figure = Figure(figsize=(4.4, 3.1))
-    xlabel, ylabel = (
-        f"{_capitalised(label)} (%)" for label in (tradeoff.x_label, tradeoff.y_label)
-    )
-    axes = figure.add_axes((0.17, 0.15, 0.79, 0.82), xlabel=xlabel, ylabel=ylabel)
-    axes.grid()
+    xlabel, ylabel = (f"{capitalised(label)} (%)" for label in (tradeoff.x_label, tradeoff.y_label))
+    axes = new_axes(xlabel, ylabel)
+    figure = axes.figure
+    assert isinstance(figure, Figure)
     for index, x, y in points:
         centre = 100 * x.mean, 100 * y.mean
         bars = _error_bars(y), _error_bars(x)
-        axes.errorbar(*centre, *bars, marker_of(index), color=colour_of(index), elinewidth=1.2)
+        style: Any = methods.line_style(index) | {"linestyle": "none", "markersize": 6}
+        axes.errorbar(*centre, *bars, elinewidth=0.9, **style)
     if tradeoff.limit is None:
         return figure
 
@@ -73,10 +75,6 @@ def tradeoff_figure(results: Results, tradeoff: Tradeoff) -> Figure | None:
     axes.set_xlim(-0.15, max(_LINEAR_UP_TO, *(125 * point[1].high for point in points)))
     axes.set_ylim(-0.25, max(_LINEAR_UP_TO, *(125 * point[2].high for point in points)))
     return figure
-
-
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def _error_bars(interval: Interval) -> list[list[float]]:

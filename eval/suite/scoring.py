@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,8 @@ from slice_env.checks import episode_seeds
 from slice_env.envs.limits import check_recording
 from slice_env.errors import InputError
 from slice_env.eval.driver import Experiment, Player, Trial, run_experiment
+from slice_env.eval.episodes_csv import EPISODES_FILE, Row, rows_of, write_episodes
+from slice_env.eval.marks import Marked
 from slice_env.eval.match import Match
 from slice_env.eval.runs import find_run, named_policies, runs_of
 from slice_env.eval.statistics import clipped, mean_interval
@@ -50,10 +52,11 @@ def score_suite(
     """Score `policies` on the suite's `tasks`, by default all. Each plays every agent of a task.
 
     A policy is whatever `evaluate` takes, and `{task}` in its name stands for the task's id. A
-    folder from `train --seeds`, or in a mapping a list, holds the runs of one method.
+    folder of runs, or in a mapping a list, is one method.
 
     `seed` and `episodes` replace the test seeds and their number. `out` is a folder for
-    `suite.json`, `marl_eval.json` and `report.html`. The other options are those of `evaluate`.
+    `suite.json`, `marl_eval.json`, `episodes.csv`, `table.tex`, a figure and `report.html`. The
+    other options are those of `evaluate`.
     """
     methods = named_policies(policies)
     if not methods:
@@ -91,10 +94,10 @@ def _chosen(tasks: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-class _TaskTrial(Trial[float]):
+class _TaskTrial(Trial[FloatArray]):
     """Its players are the rule, the bound, and then every run of every method.
 
-    A score is an episode's return, averaged over the agents.
+    A score is each agent's return in an episode. The bound's is their mean.
     """
 
     def __init__(
@@ -110,10 +113,11 @@ class _TaskTrial(Trial[float]):
         count = benchmark.episodes if episodes is None else episodes
         seeds = episode_seeds(TEST_SEED if seed is None else seed, count)
         check_recording(self._task.scenario, len(seeds))
+        self._agents = env.possible_agents
         self._matches = {label: self._runs(env, label, methods[label]) for label in methods}
         rule = Match(env, ["rule"] * len(env.possible_agents))
         runs = [match for matches in self._matches.values() for match in matches]
-        players = [Player(partial(_mean_returns, m), m.batch_size) for m in (rule, *runs)]
+        players = [Player(partial(m.returns, audited=True), m.batch_size) for m in (rule, *runs)]
         players.insert(1, Player(partial(loaded(benchmark.bound), self._task), _BOUND_BATCH))
         super().__init__(seeds, players)
 
@@ -136,8 +140,21 @@ class _TaskTrial(Trial[float]):
             return os.fspath(policy).replace("{task}", self.name)
         return policy
 
+    def _metrics(self) -> list[FloatArray]:
+        """For each player, of shape (episodes, agents)."""
+        returns = (np.reshape(scores, (len(self.seeds), -1)) for scores in self.scores)
+        return [metric_from(self._task, by_agent) for by_agent in returns]
+
+    def episode_rows(self) -> Iterator[Row]:
+        rule, bound, *rest = self._metrics()
+        for name, matches in self._matches.items():
+            metric, rest = np.array(rest[: len(matches)]), rest[len(matches) :]
+            columns = {_benchmark(self._task).metric: metric, "rule": rule, "bound": bound}
+            columns = {key: np.broadcast_to(part, metric.shape) for key, part in columns.items()}
+            yield from rows_of(name, self.seeds, self._agents, columns, {"task": self.name})
+
     def result(self) -> TaskResult:
-        rule, bound, *rest = metric_from(self._task, np.array(self.scores))
+        rule, bound, *rest = (by_agent.mean(axis=1) for by_agent in self._metrics())
         benchmark, policies = _benchmark(self._task), {}
         sign = 1 if benchmark.higher_is_better else -1
         gap = sign * (bound - rule)
@@ -148,7 +165,7 @@ class _TaskTrial(Trial[float]):
             policies[name] = MethodResult(
                 metric=estimate if benchmark.higher_is_better else clipped(estimate, 0),
                 score=mean_interval(sign * (metric - rule), gap) if has_scale else None,
-                sees_state=any("sees_state" in match.marks() for match in matches),
+                **Marked.fields_for(mark for match in matches for mark in match.marks()),
                 runs=list(map(_run, matches, metric)),
             )
         return TaskResult(
@@ -181,9 +198,12 @@ class _Suite(Experiment[SuiteResults]):
         write_atomically(folder / MARL_EVAL_FILE, json.dumps(marl_eval_data(results)) + "\n")
 
     def write_report(self, results: SuiteResults, path: Path) -> None:
-        from slice_env.eval.report.suite import suite_page
+        from slice_env.eval.report.suite import write_suite_report
 
-        write_atomically(path, suite_page(results))
+        headings = ["task", *(task.metric for task in results.tasks.values()), "rule", "bound"]
+        rows = (row for trial in self.trials for row in trial.episode_rows())
+        write_episodes(path.with_name(EPISODES_FILE), headings, rows)
+        write_suite_report(results, path)
 
 
 def _is_clearly_ahead(benchmark: Benchmark, gap: FloatArray) -> bool:
@@ -196,10 +216,6 @@ def _is_clearly_ahead(benchmark: Benchmark, gap: FloatArray) -> bool:
     if lead is None:
         return False
     return lead.mean > 0 if benchmark.proven else len(gap) > 1 and lead.low > 0
-
-
-def _mean_returns(match: Match, seeds: range) -> FloatArray:
-    return match.returns(seeds, audited=True).mean(axis=1)
 
 
 def _run(match: Match, metric: FloatArray) -> Run:

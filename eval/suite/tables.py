@@ -1,8 +1,9 @@
 """The suite's table as text, for the terminal and the report alike."""
 
-from slice_env.eval.marks import mark_notes
+from slice_env.eval.marks import mark_notes, runs_suffix
 from slice_env.eval.statistics import Interval
-from slice_env.eval.suite.results import MethodResult, SuiteResults
+from slice_env.eval.suite.results import SuiteResults, TaskResult
+from slice_env.eval.table import Row, Table
 
 
 def number_text(value: float) -> str:
@@ -23,9 +24,23 @@ def metric_text(metric: Interval | None) -> tuple[str, str]:
     return number_text(metric.mean), f"{number_text(metric.low)} to {number_text(metric.high)}"
 
 
-def method_label(name: str, method: MethodResult) -> str:
-    runs = f" ({len(method.runs)} runs)" * (len(method.runs) > 1)
-    return method.label(name + runs)
+def suite_table(results: SuiteResults) -> Table:
+    rows = [
+        Row(
+            (name, _metric_name(task), number_text(task.rule), number_text(task.bound)),
+            policy,
+            method.label(runs_suffix(len(method.runs))),
+            [metric_text(method.metric), score_text(method.score)],
+        )
+        for name, task in results.tasks.items()
+        for policy, method in task.policies.items()
+    ]
+    groups = ["task", "metric", "rule", "bound"]
+    return Table("The suite", groups, ["its metric", "its score"], rows, notes(results))
+
+
+def _metric_name(task: TaskResult) -> str:
+    return task.metric + " (higher is better)" * task.higher_is_better
 
 
 def notes(results: SuiteResults) -> list[str]:
@@ -33,6 +48,7 @@ def notes(results: SuiteResults) -> list[str]:
     is_single = any(len(task.rule_by_episode) == 1 for task in results.tasks.values())
     applies = {
         "A score of 0 is the rule, and 1 the bound.": True,
+        "A lower metric is better, unless it says otherwise.": True,
         "Intervals are 95%, over episodes and over the runs of a method that has several.": True,
         "One episode leaves the spread between episodes unknown.": is_single,
         **dict.fromkeys(mark_notes(methods), True),

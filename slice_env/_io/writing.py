@@ -14,7 +14,7 @@ Value = TypeVar("Value")
 _RETRY_WAITS_S = (0.01, 0.02, 0.05, 0.1, 0.2, *[0.5] * 10)
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
+def write_atomically(path: Path, content: bytes | str | Iterator[bytes]) -> None:
     """Write `content` atomically, so that a crash leaves the old file or the new one.
 
     An `OSError` names `path`, and leaves no temporary file.
@@ -24,9 +24,8 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with partial.open("wb") as file:
-                file.write(
-                    content.encode(errors="replace") if isinstance(content, str) else content
-                )
+                content = content.encode(errors="replace") if isinstance(content, str) else content
+                file.writelines([content] if isinstance(content, bytes) else content)
                 file.flush()
                 os.fsync(file.fileno())
             retrying(lambda: partial.replace(path))

@@ -44,6 +44,7 @@ GAME = Game(
             "The fraction of all blocks that carried a transmission.",
             percentage=True,
             label="blocks used",
+            by_slice=False,
         ),
         "bler": Metric(
             "The fraction of the transport blocks whose first transmission failed.",

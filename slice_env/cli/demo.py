@@ -66,7 +66,7 @@ def demo(
             overwrite=True,
             progress=progress,
         )
-    print_results(results, task.game, out, json)
+    print_results(results, task.game, out, json, by_slice=False)
 
 
 @contextmanager

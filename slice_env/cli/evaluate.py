@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from slice_env._io.text import pluralised
+from slice_env._io.stopping import on_exit
 from slice_env.cli import options
 from slice_env.cli.terminal import (
     print_error,
     print_json,
-    print_table,
+    print_tables,
     print_text,
     progress_bars,
     showing_finished,
@@ -23,11 +23,15 @@ from slice_env.registry import DEFAULT_GAME
 if TYPE_CHECKING:
     from slice_env.eval.marks import Marked
     from slice_env.eval.results import Results
+    from slice_env.eval.sweep import Sweep
 
 _POLICY = (
     "A baseline, pretrained, a run folder, file.py:name, module:name, or a .zip of "
-    "Stable-Baselines3, which unpickles it. Repeatable. [default: the baselines]"
+    "Stable-Baselines3, which unpickles it. A folder of runs or of .zip files is one method. "
+    "Repeatable. [default: the baselines]"
 )
+_VARY = "Score at each of these values of a key of the scenario. Several make a grid."
+_OUT = "A folder for the results, episodes.csv, table.tex, the figures and the report."
 
 
 def evaluate(
@@ -39,6 +43,7 @@ def evaluate(
     game: options.Game = DEFAULT_GAME,
     scenario: options.ScenarioName = None,
     overrides: options.With = None,
+    vary: Annotated[list[str] | None, Option(help=_VARY, metavar="KEY=V1,V2,...")] = None,
     cells: options.Cells = None,
     radio: options.Radio = None,
     operator: options.Operator = None,
@@ -52,7 +57,7 @@ def evaluate(
         float | None, Option(help="How long to train each responder. [default: 0.5]")
     ] = None,
     exploit_steps: Annotated[int | None, Option(min=1, help="Or for how many steps.")] = None,
-    out: Annotated[Path | None, Option(help="A folder for results and the report.")] = None,
+    out: Annotated[Path | None, Option(help=_OUT)] = None,
     overwrite: options.Overwrite = False,
     workers: options.WorkerCount = None,
     ray_address: options.RayAddress = None,
@@ -60,15 +65,20 @@ def evaluate(
 ) -> None:
     """Score policies on the same seeded worlds."""
     from slice_env.eval import scoring
+    from slice_env.scenario.overrides import parse_values
 
     task = options.chosen_task(game, scenario, (cells, radio, operator), form, reward, overrides)
     if exploit and (exploit_minutes, exploit_steps) == (None, None):
         exploit_minutes = 0.5
     show = partial(print_results, game=task.game, out=None, json=json)
-    with showing_finished(show), progress_bars() as progress:
+    texts = options.assignments("--vary", vary, "KEY=V1,V2,...")
+    axes: Any = {key: parse_values(text) for key, text in texts.items()} or None
+    advice = on_exit(partial(_advise_resuming, out if axes else None))
+    with advice, showing_finished(show), progress_bars() as progress:
         results = scoring.evaluate(
             policy or None,
             task,
+            vary=axes,
             episodes=episodes,
             seed=seed,
             opponents=opponents,
@@ -83,39 +93,30 @@ def evaluate(
     print_results(results, task.game, out, json)
 
 
-def print_results(results: "Results", game: Game, out: Path | None, json: bool) -> None:
+def print_results(
+    results: "Results | Sweep", game: Game, out: Path | None, json: bool, by_slice: bool = True
+) -> None:
     from slice_env.eval.driver import REPORT_FILE
-    from slice_env.eval.tables import exact_notes, interval_note, score_table
+    from slice_env.eval.tables import tables_of
 
     if json:
         print_json(results.summary())
+        print_marks(results.policies)
     else:
-        headings, scores = score_table(results, game)
-        rows = [
-            [results.policies[name].label(name), *map("\n".join, row)]
-            for name, row in scores.items()
-        ]
-        print_table(["policy", *headings.values()], rows, numbers_from=1)
-        episodes = pluralised(results.episodes, "episode")
-        print_text(f"Means over {episodes}{interval_note(results.episodes)}")
-        for note in exact_notes(results, game):
-            print_text(note)
-        if results.partial:
-            print_text("These results are partial: scoring was stopped before its end.")
-    print_marks(results.policies, json)
+        print_tables(tables_of(results, game)[: None if by_slice else 1])
     if out is not None:
         (print_error if json else print_text)(f"Report: {out / REPORT_FILE}")
 
 
-def print_marks(policies: Mapping[str, "Marked"], json: bool) -> None:
-    """Explain a table's marks. Beside JSON, the marked policies are named on standard error."""
+def print_marks(policies: Mapping[str, "Marked"]) -> None:
+    """Beside JSON, the marked policies are named and explained on standard error."""
     from slice_env.eval.marks import mark_notes
 
-    notes = mark_notes(policies.values())
-    if json and notes:
-        marked = [
-            label for name, policy in policies.items() if (label := policy.label(name)) != name
-        ]
+    if notes := mark_notes(policies.values()):
+        marked = [policy.label(name) for name, policy in policies.items() if policy.marks()]
         print_error("\n".join([", ".join(marked), *notes]))
-    elif notes:
-        print_text("\n".join(notes))
+
+
+def _advise_resuming(out: Path | None, error: BaseException | None) -> None:
+    if out is not None and getattr(error, "finished", None):
+        print_error(f"The finished points are in {out}. Without --overwrite, this command goes on.")

@@ -10,7 +10,7 @@ from slice_env.cli import options
 from slice_env.cli.terminal import (
     print_error,
     print_json,
-    print_table,
+    print_tables,
     print_text,
     progress_bars,
     showing_finished,
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from slice_env.eval.suite import SuiteResults
 
 _POLICY = (
-    "A policy as for evaluate, or a folder of runs from train --seeds. {task} in it stands for the "
+    "A policy or a folder of runs, as for evaluate. {task} in it stands for the "
     "task's id. Repeatable. [default: pretrained]"
 )
 _TASK = "An id from `slice-env list`. Repeatable. [default: all]"
@@ -72,13 +72,4 @@ def _show(results: "SuiteResults", json: bool) -> None:
     if json:
         print_json(results.summary())
         return
-    rows = []
-    for name, task in results.tasks.items():
-        about = [name, task.metric, *map(tables.number_text, (task.rule, task.bound))]
-        for policy, method in task.policies.items():
-            cells = tables.metric_text(method.metric), tables.score_text(method.score)
-            rows.append([*about, tables.method_label(policy, method), *map("\n".join, cells)])
-            about = [""] * len(about)
-    headings = ["task", "metric", "rule", "bound", "policy", "its metric", "its score"]
-    print_table(headings, rows, numbers_from=2)
-    print_text(" ".join(tables.notes(results)))
+    print_tables([tables.suite_table(results)])

@@ -3,14 +3,20 @@
 import json
 import math
 import os
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from slice_env._io.progress import Progress, heartbeat
 from slice_env._io.stopping import on_exit
 from slice_env._io.text import printable
+
+if TYPE_CHECKING:
+    from slice_env.eval.table import Table
+
+_GAP = 3  # between two columns
 
 
 def _safe(text: str) -> str:
@@ -46,17 +52,47 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers_
     """Columns from `numbers_from` on are set to the right. Lines after a cell's first are dim."""
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Table as RichTable
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, heading in enumerate(headings):
         justify: Any = "right" if index >= numbers_from else "left"
         table.add_column(Text(_safe(heading)), justify=justify, overflow="fold")
     for row in rows:
         cells = (_safe(cell).partition("\n") for cell in row)
         table.add_row(*(Text.assemble(first, gap, (rest, "dim")) for first, gap, rest in cells))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    Console(width=_width()).print(table)
+
+
+def print_tables(tables: Sequence["Table"]) -> None:
+    """Each under its title, and in as many parts as the terminal's width needs."""
+    for table in tables:
+        if len(tables) > 1:
+            print_text("\n" * (table is not tables[0]) + f"{table.title}.")
+        names = [[*row.group, row.policy + row.suffix] for row in table.rows]
+        taken = sum(min(max(map(len, column)), 32) + _GAP for column in zip(*names, strict=True))
+        texts = [text for row in table.rows for cell in row.cells for text in cell]
+        widest = max(map(len, [*texts, *" ".join(table.headings).split()]), default=0)
+        for index, block in enumerate(table.blocks((_width() - taken) // (min(widest, 24) + _GAP))):
+            rows = [
+                [
+                    *group,
+                    row.policy + row.suffix,
+                    *map("\n".join, row.cells),
+                    *[row.note] * bool(row.note),
+                ]
+                for group, row in block.grouped()
+            ]
+            headings = [*block.group_headings, "policy", *block.headings]
+            print("\n" * bool(index), end="")
+            print_table(headings, rows, numbers_from=len(block.group_headings) + 1)
+        if table.notes:
+            print_text("\n".join(table.notes))
+
+
+def _width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else 200
 
 
 @contextmanager

@@ -50,6 +50,11 @@ def train(
     changes: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the learner.")
     ] = None,
+    eval_every: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Score the policy on validation seeds every N steps."),
+    ] = None,
+    eval_episodes: Annotated[int, Option(min=1, help="How many episodes that takes.")] = 8,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     overwrite: options.Overwrite = False,
     workers: options.WorkerCount = None,
@@ -83,6 +88,8 @@ def train(
             minutes=minutes,
             seed=seed,
             settings=settings,
+            eval_every=eval_every,
+            eval_episodes=eval_episodes,
             resume=resume,
             overwrite=overwrite,
             workers=workers,
@@ -110,7 +117,7 @@ def train(
         on_map = {"--cells": cells, "--radio": radio, "--operator": operator}
         pairs = [*(of_task | on_map | {"--reward": reward}).items()]
         pairs += [("--with", override) for override in overrides or ()]
-        pairs += [("--policy", str(folder)) for folder in runs]
+        pairs.append(("--policy", str(out)))
         words = [word for flag, value in pairs if value for word in (flag, str(value))]
         print_text(f"  slice-env evaluate {shlex.join(words)}")
 

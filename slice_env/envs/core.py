@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env._jit.arrays import Float32Array, FloatArray
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray
 from slice_env.aliases import CORE_ATTRIBUTES, add_aliases
 from slice_env.checks import integer
 from slice_env.envs.actions import ActionSpace
@@ -179,6 +179,10 @@ class Core(ABC):
     def user_rates(self, env: int) -> FloatArray:
         """(agents, slots): the rates of the latest step in Mbit/s, and NaN for empty slots."""
         return np.zeros((len(self.agents), 0))
+
+    def idle_users(self, env: int) -> BoolArray | None:
+        """(agents, slots): who had nothing to receive in the latest step, if any user may."""
+        return None
 
     def row_rewards(self) -> FloatArray | None:
         """(envs, agents, rows): what each row's own action earned in the latest step, if known."""

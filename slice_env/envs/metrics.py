@@ -19,6 +19,8 @@ class Metric:
     """Its heading. By default, its name with spaces."""
     exact: bool = False
     """Whether the game's `exact` model computes it, in place of any mean over episodes."""
+    by_slice: bool = True
+    """False if only its figure over all slices has a meaning."""
 
 
 SHARED_METRICS = {

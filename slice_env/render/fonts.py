@@ -21,12 +21,18 @@ def pillow_font(size_px: float) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(str(path), size_px, layout_engine=ImageFont.Layout.BASIC)
 
 
-def write_name(text: Text, name: str, width_px: float) -> None:
-    """Set `text` to `name`, shortened to fit. A character that no font has is escaped."""
-    name = shortened(escape_controls(name), _MAX_LENGTH)
+def drawable(name: str) -> tuple[str, list[str]]:
+    """`name`, and the fonts that draw it. A character that no font has is escaped."""
+    name = escape_controls(name)
     families = [_family_with(character) for character in name]
-    text.set_fontfamily(list(dict.fromkeys([_DEFAULT_FAMILY, *filter(None, families)])))
     name = "".join(c if family else escaped(c) for c, family in zip(name, families, strict=True))
+    return name, list(dict.fromkeys([_DEFAULT_FAMILY, *filter(None, families)]))
+
+
+def write_name(text: Text, name: str, width_px: float) -> None:
+    """Set `text` to `name`, shortened to fit."""
+    name, families = drawable(shortened(escape_controls(name), _MAX_LENGTH))
+    text.set_fontfamily(families)
     length = len(name)
     text.set_text(name)
     while length > 2 and (taken_px := text.get_window_extent().width) > width_px:

@@ -17,6 +17,11 @@ def escape_controls(name: str) -> str:
     return "".join(escaped(c) if _is_control(c) else c for c in name)
 
 
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves an acronym as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def shortened(name: str, length: int) -> str:
     """`name` without its middle, since long names tend to differ at one end."""
     if len(name) <= length:

@@ -51,7 +51,8 @@ class RayPool:
                         submitted.append(self._remote.remote(work_ref, job))
                         self._running.append(submitted[-1])
                     self._running = ray.wait(self._running)[1]
-                yield ray.get(submitted[index])
+                outcome, submitted[index] = ray.get(submitted[index]), None  # Ray can now free it.
+                yield outcome
         except WorkerCrashedError:
             raise lost_job_error() from None
         except RayError as error:

@@ -14,7 +14,7 @@ from slice_env.envs.broker.exact import _solutions_of
 from slice_env.eval.tables import score_table
 from slice_env.eval.tuning import tune
 from slice_env.games import broker
-from slice_env.train import exact_curve, train
+from slice_env.train import train, validation
 from tests.broker.markets import SMALL, UNLIKE, market, scenario
 
 TASK = Task("broker", scenario(**SMALL))
@@ -183,7 +183,7 @@ def test_the_learning_curve_ends_at_the_runs_nash_conv_and_leaves_training_alone
     result = scored(tmp_path / "run", out=tmp_path / "scores")
     assert len(curve) == 5 and curve[-1] == pytest.approx(means(result)["nash_conv"], abs=1e-7)
     assert "NashConv while learning" in (tmp_path / "scores" / "report.html").read_text()
-    monkeypatch.setattr(exact_curve, "MAX_ACTIONS", 0)
+    monkeypatch.setattr(validation, "MAX_ACTIONS", 0)
     unmeasured = train(tmp_path / "other", game=TASK, steps=1600, settings=QUICK)
     assert unmeasured.sha256 == run.sha256 and "nash_conv" not in unmeasured.learning_curve[-1]
 

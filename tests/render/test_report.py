@@ -10,7 +10,8 @@ import pytest
 
 import slice_env
 from slice_env.eval.match import Match
-from slice_env.eval.report import charts, write_report
+from slice_env.eval.report import write_report
+from slice_env.eval.report.learning import learning_charts
 from slice_env.eval.report.replay import MAX_STEPS, SIDE, Replay
 from slice_env.eval.scoring import evaluate
 from slice_env.eval.tables import score_table
@@ -82,7 +83,7 @@ def test_a_learning_curve_and_a_policy_that_sees_the_state_are_shown(tmp_path):
     assert page.words[page.words.index("nash") + 1] == "*"
     assert page.words[page.words.index("learned") + 1] != "*"
     with plot_style():
-        (curve,) = charts.learning_charts(results)
+        (curve,) = learning_charts(results)
     assert curve.policies == ("learned",)
     assert {"Steps of training", "Reward", "800k"} <= set(drawn_text(curve))
     assert "rates in nobody" not in page.source and "rates in big" in page.source

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from gymnasium.spaces import Box
 
-from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env._jit.compiled import CallSite
 from slice_env.aliases import PACKETS_ATTRIBUTES, add_aliases
 from slice_env.envs.core import DelayHistogram, Ratio
@@ -262,7 +262,16 @@ class PacketsCore(WorldCore):
         ratios |= super().episode_metrics(env)
         if not self.rules.by_operator:
             return ratios
-        return {name: (a.sum()[None], b.sum()[None]) for name, (a, b) in ratios.items()}
+        return {name: (a.sum()[None], b.sum()[None]) for name, (a, b) in ratios.items()} | {
+            f"{name}/{slice_}": (a[[index]], b[[index]])
+            for name, (a, b) in ratios.items()
+            for index, slice_ in enumerate(self.scenario.names)
+        }
+
+    def idle_users(self, env: int) -> BoolArray:
+        users = self.queues.users[env].reshape(self.slices, self.slots)
+        traffic = users["delivered"] + users["backlog"] + users["last_offered"]
+        return (traffic == 0) & (self.rules.slices["full_buffer"] == 0)[:, None]
 
     def delay_histogram(self, env: int) -> DelayHistogram:
         return summaries.delay_histogram(self.outcome, env, self.rules, self.scenario)
