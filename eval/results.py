@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from slice_env._io.storage import read_stored, write_stored
 from slice_env.envs.exact import LineChart
@@ -85,8 +85,11 @@ class Results(Settings):
         return scores | ({"partial": True, "episodes": self.episodes} if self.partial else {})
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        unused = None if self.bounds else {"bounds"}
-        write_stored(Path(path), self.model_dump(mode="json", exclude=unused))
+        write_stored(Path(path), self.model_dump(mode="json"))
+
+    @model_serializer(mode="wrap")
+    def _without_empty_bounds(self, dump: SerializerFunctionWrapHandler) -> Any:
+        return {key: value for key, value in dump(self).items() if value or key != "bounds"}
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -79,7 +79,7 @@ def test_a_learning_curve_and_a_policy_that_sees_the_state_are_shown(tmp_path):
     policies = {"learned": trained, "nash": "nash"}
     results = evaluate(policies, *arguments("scpa-unequal"), episodes=1, out=tmp_path)
     page = Page(tmp_path / "report.html")
-    assert "learning" in page.sections and "* Sees the whole state" in page.source
+    assert "learning" in page.sections and "* sees the whole state" in page.source
     assert page.words[page.words.index("nash") + 1] == "*"
     assert page.words[page.words.index("learned") + 1] != "*"
     with plot_style():
