@@ -1,5 +1,6 @@
 """The pricing game's step against CartPole, and its NashConv against HiGHS and at scale."""
 
+import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,17 +13,12 @@ from slice_env._jit.arrays import FloatArray
 from slice_env.envs.broker import BrokerSettings
 from slice_env.envs.broker.forms import LADDER
 from slice_env.eval.bench.broker_programme import Programme
-from slice_env.eval.bench.timing import Row, median_seconds, peak_memory, run_python
+from slice_env.eval.bench.timing import Row, median_seconds, peak_memory
 from slice_env.games.broker import Market, States, nash_conv, states_of
 from slice_env.views.vector import vector_env
 
 _COPIES, _STEPS = 1024, 500
-_TRIOPOLY = """
-import time, slice_env
-start = time.perf_counter()
-slice_env.evaluate("rule", "broker", "triopoly", episodes=1, workers=1)
-print(time.perf_counter() - start)
-"""
+_TRIOPOLY = "import slice_env; slice_env.evaluate('rule', 'broker', 'triopoly', episodes=1)"
 
 
 def rows() -> Iterator[Row]:
@@ -48,9 +44,10 @@ def rows() -> Iterator[Row]:
     small, large = (_memory(*size) for size in sizes)
     yield Row(f"{work}, memory", against, large, small, "at most", 13, "B")
 
-    work = "broker: evaluate on triopoly, with NashConv and collusion"
-    yield Row(work, "the aim", float(run_python(_TRIOPOLY)), 60, "at most", 1)
-    yield Row(f"{work}, whole process", "the limit", peak_memory(_TRIOPOLY), 2e9, "at most", 1, "B")
+    work, start = "broker: evaluate on triopoly, with NashConv and collusion", time.perf_counter()
+    peak = peak_memory(_TRIOPOLY)
+    yield Row(f"{work}, whole process", "the aim", time.perf_counter() - start, 60, "at most", 1)
+    yield Row(f"{work}, peak memory", "the limit", peak, 2e9, "at most", 1, "B")
 
 
 def _player(envs: VectorEnv) -> Callable[[], None]:

@@ -69,7 +69,7 @@ class Programme:
         self._matrix, self._states = sparse.vstack([total, matrix.tocsr()[1:]]).tocsc(), states
 
     def solve(self) -> float:
-        """By the interior-point method, which is several times faster here than the simplex."""
+        """By the interior-point method, which is faster here than the simplex method."""
         balance = self._states * np.eye(1, self._matrix.shape[0])[0]
         arguments = {"A_eq": self._matrix, "b_eq": balance, "method": "highs-ipm"}
         solution = scipy_solve(linprog, -np.array(self._reward), options={}, **arguments)

@@ -50,8 +50,9 @@ def best_responses(
     Against memoryless rivals a provider faces a Markov decision process. So no policy earns more in
     the long run, not even one that has memory or draws at random.
     """
-    states, everyone = states_of(market), range(market.providers)
-    asked = indices("providers", providers or everyone, (None,), market.providers, "providers")
+    states = states_of(market)
+    chosen = range(market.providers) if providers is None else providers
+    asked = indices("providers", chosen, (None,), market.providers, "providers")
     table = states.table(price)
     weight = states.weights(table)
     sale = states.sales(weight)
