@@ -1,8 +1,28 @@
 """The game `broker`: providers price slices that hold their resources for a long time."""
 
+from typing import TYPE_CHECKING
+
 from slice_env.agents import PRETRAINED
 from slice_env.baselines import BASELINES_FOLDER
-from slice_env.game import Game, Metric
+from slice_env.game import Defaults, Game, Metric
+
+if TYPE_CHECKING:
+    from slice_env.scenario import Scenario
+
+
+def _learner_defaults(scenario: "Scenario") -> Defaults:
+    """Steps are cheap and rewards are noisy, so batches are large.
+
+    The noise of a price must be small beside `spread`, or PPO would optimise a much blunter choice.
+    """
+    gamma, action_std = (0.995, 0.04) if len(scenario.slices) == 1 else (0.98, 0.08)
+    ppo = {"num_groups": 128, "group_size": 2, "n_steps": 32, "critic_hidden_size": 32}
+    return {
+        "ppo": ppo | {"gamma": gamma, "gae_lambda": 0.6, "action_std": action_std},
+        "sb3": {"gamma": gamma, "num_envs": 16},
+        "rllib": {"gamma": gamma},
+    }
+
 
 GAME = Game(
     "broker",
@@ -21,10 +41,9 @@ GAME = Game(
     exact="slice_env.envs.broker.exact:BrokerModel",
     pretrained=PRETRAINED / "broker",
     metrics={
-        "revenue": Metric("A provider's long-run mean for one step. It is exact.", exact=True),
+        "revenue": Metric("A provider's long-run mean for one step.", exact=True),
         "regret": Metric(
-            "What a provider would add to its revenue by its best whole policy against the others. "
-            "It is exact.",
+            "What a provider would add to its revenue by its best whole policy against the others.",
             exact=True,
         ),
         "nash_conv": Metric(
@@ -40,17 +59,5 @@ GAME = Game(
         "acceptance": Metric("The fraction of all requests that a provider won.", percentage=True),
         "utilisation": Metric("The mean load of a provider's resources.", percentage=True),
     },
-    learner_defaults={
-        "ppo": {
-            "num_groups": 128,
-            "group_size": 2,
-            "n_steps": 32,
-            "gamma": 0.98,
-            "gae_lambda": 0.6,
-            "action_std": 0.08,
-            "critic_hidden_size": 32,
-        },
-        "sb3": {"gamma": 0.98},
-        "rllib": {"gamma": 0.98},
-    },
+    learner_defaults=_learner_defaults,
 )

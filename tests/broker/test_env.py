@@ -6,6 +6,8 @@ import pytest
 from scipy.stats import binom, chisquare
 
 import slice_env
+from slice_env.baselines import BASELINES_FOLDER
+from slice_env.baselines.rule import TunedRule
 from slice_env.envs.broker import kernels
 from slice_env.envs.broker.forms import LADDER
 from slice_env.games import broker
@@ -94,6 +96,24 @@ def test_departures_are_binomial(trials, chance):
     assert chisquare(counts, expected[common] * counts.sum() / expected[common].sum()).pvalue > 1e-3
 
 
+@pytest.mark.parametrize(
+    ("played", "file", "untuned"),
+    [
+        ("duel", "rule.json", False),
+        ("solo", "solo.rule.json", False),
+        ("triopoly", "rule.json", True),
+        (scenario(value=[3, 1, 1]), None, True),
+    ],
+)
+def test_the_rule_takes_only_constants_that_were_tuned_for_its_classes(played, file, untuned):
+    env = slice_env.parallel_env("broker", played)
+    rule = slice_env.load_policy("rule", env, env.possible_agents[0])
+    starts = {name: constant.start for name, constant in rule.tunable.items()}
+    expected = TunedRule.load(BASELINES_FOLDER / "broker" / file).constants if file else starts
+    assert (rule.constants, rule.untuned) == (expected, untuned)
+
+
+@pytest.mark.filterwarnings("ignore:.*out of date")
 def test_it_has_no_id_that_replays_format_1():
     with pytest.raises(gymnasium.error.DeprecatedEnv, match="broker-v1"):
         gymnasium.make("slice_env/broker-v0")
