@@ -53,6 +53,14 @@ class Constraint(NamedTuple):
         return self.cost <= self.limit
 
 
+def limits_by_key(cost_limit: Any) -> dict[str, float]:
+    """The setting `cost_limit`, by the key of what it bounds: `cost`, or each `cost/SLICE`."""
+    limits = {COST: cost_limit}
+    if isinstance(cost_limit, dict):
+        limits = {f"{COST}/{name}": limit for name, limit in cost_limit.items()}
+    return {key: limit for key, limit in limits.items() if isinstance(limit, int | float)}
+
+
 class Checkpoint(Settings):
     version: int = FORMAT_VERSION
     game: str
@@ -88,12 +96,19 @@ class Checkpoint(Settings):
 
     @property
     def constraint(self) -> Constraint | None:
-        """None unless the learner had a limit on a cost."""
-        points = [point for point in self.learning_curve if COST in point]
-        if not points or not isinstance(limit := self.settings.get("cost_limit"), int | float):
-            return None
-        start = (1 - _FINAL_FRACTION) * points[-1]["steps"]
-        return Constraint(fmean(point[COST] for point in points if point["steps"] >= start), limit)
+        """None unless the learner had one limit on the cost of all slices together."""
+        return self.constraints.get(None)
+
+    @property
+    def constraints(self) -> dict[str | None, Constraint]:
+        """By the name of the slice that each limits, or by None for all together."""
+        constraints = {}
+        for key, limit in limits_by_key(self.settings.get("cost_limit")).items():
+            if points := [point for point in self.learning_curve if key in point]:
+                start = (1 - _FINAL_FRACTION) * points[-1]["steps"]
+                cost = fmean(point[key] for point in points if point["steps"] >= start)
+                constraints[key.partition("/")[2] or None] = Constraint(cost, limit)
+        return constraints
 
     @property
     def tensor_file(self) -> str:

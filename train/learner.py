@@ -71,9 +71,9 @@ class Learner(ABC):
         packages.add(type(self).__module__.split(".")[0])
         return not packages <= {"slice_env", "torch"}
 
-    def running_cost(self) -> float | None:
-        """The cost that a constraint limits, so far in an episode or rollout that is unfinished."""
-        return None
+    def running_costs(self) -> Log:
+        """The costs that constraints limit, so far in an episode or rollout that is unfinished."""
+        return {}
 
     def anneal(self, learning_rate: float, warmup_updates: int = 50) -> None:
         """Set the learning rate: a linear warm-up, and a cosine decay over the budget."""

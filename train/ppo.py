@@ -122,8 +122,9 @@ class PpoLearner(Learner):
         opponents, game = self.settings.opponents, self.envs.core.task.game
         return super().runs_foreign_code or bool(opponents and needs_import(opponents, game))
 
-    def running_cost(self) -> float | None:
-        return self.objective.cost(*self._seats)
+    def running_costs(self) -> Log:
+        cost = self.objective.cost(*self._seats)
+        return {} if cost is None else {COST: cost}
 
     def learn(self, seed: int) -> Iterator[Log]:
         """Collect rollouts of `n_steps` from one batch of episodes, and update after each."""

@@ -16,7 +16,6 @@ from slice_env._io.progress import Progress, silent
 from slice_env.agents.availability import require_learning
 from slice_env.agents.checkpoint import (
     CHECKPOINT_FILE,
-    COST,
     Checkpoint,
     first_not_finite,
     save_checkpoint,
@@ -66,7 +65,7 @@ def train(
     and their time is not charged to `minutes`.
 
     Divergence raises an `InputError`. A run that ends above its `cost_limit` warns, and the result
-    has the figures as its `constraint`.
+    has the figures as its `constraint`, or with a limit for each slice as its `constraints`.
     """
     folder, budget = Path(out), Budget(steps, minutes)
     schedule = Schedule(eval_every, eval_episodes)
@@ -89,13 +88,15 @@ def train(
                 )
             validation = Validation(learner, checkpoint, folder, schedule)
             checkpoint = _loop(learner, checkpoint, validation, budget, folder, progress or silent)
-    if (constraint := checkpoint.constraint) and not constraint.met:
-        warnings.warn(
-            f"The run in {folder} missed its limit: it ends with a mean cost of "
-            f"{constraint.cost:.4g}, above the cost_limit of {constraint.limit:g}. Train for "
-            "longer, or raise the limit if no policy can keep it.",
-            stacklevel=2,
-        )
+    for name, constraint in checkpoint.constraints.items():
+        if not constraint.met:
+            warnings.warn(
+                f"The run in {folder} missed its limit{f' for {name}' if name else ''}: it ends "
+                f"with a mean cost of {constraint.cost:.4g}, above the cost_limit of "
+                f"{constraint.limit:g}. Train for longer, or raise the limit if no policy can keep "
+                "it.",
+                stacklevel=2,
+            )
     return checkpoint
 
 
@@ -136,8 +137,8 @@ def _loop(
                 progress("Training", min(learner.progress, 1.0))
                 if learner.progress >= 1:
                     break
-            if not curve.has(COST) and (cost := learner.running_cost()) is not None:
-                curve.record({COST: cost})
+            costs = learner.running_costs()
+            curve.record({key: cost for key, cost in costs.items() if not curve.has(key)})
             if curve.is_due(learner.progress) and (exact := validation.exact_log()):
                 curve.record(exact)
                 began = time.perf_counter() - seconds

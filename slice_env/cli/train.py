@@ -102,11 +102,12 @@ def train(
         print_json(summaries[str(out)] if seeds is None else total | {"runs": summaries})
     else:
         for folder, run in runs.items():
-            if constraint := run.constraint:
+            for name, constraint in run.constraints.items():
                 verdict = "kept" if constraint.met else "missed"
+                limit = f"{constraint.limit:g} for {name}" if name else f"{constraint.limit:g}"
                 print_text(
-                    f"{folder} {verdict} its cost limit of {constraint.limit:g}, with a final mean "
-                    f"cost of {constraint.cost:.4g}."
+                    f"{folder} {verdict} its cost limit of {limit}, with a final mean cost of "
+                    f"{constraint.cost:.4g}."
                 )
         in_all = f", over {len(runs)} runs" * (len(runs) > 1)
         print_text(
@@ -124,9 +125,10 @@ def train(
 
 def _summary(run: "Checkpoint") -> dict[str, Any]:
     summary: dict[str, Any] = {"steps": run.steps, "seconds": run.seconds}
-    if constraint := run.constraint:
-        summary["constraint"] = constraint._asdict() | {"met": constraint.met}
-    return summary
+    verdicts = {name: c._asdict() | {"met": c.met} for name, c in run.constraints.items()}
+    if None in verdicts:
+        return summary | {"constraint": verdicts[None]}
+    return summary | {"constraints": verdicts} if verdicts else summary
 
 
 def _advise_resuming(out: Path, error: BaseException | None) -> None:
