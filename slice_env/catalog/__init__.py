@@ -3,9 +3,9 @@
 The parts are given as `module:name`, so that `import slice_env` loads neither Numba nor torch.
 """
 
-from slice_env.catalog import association, broker, congestion, market, nes, packets, scpa
+from slice_env.catalog import association, broker, congestion, market, nes, packets, scpa, xapp
 
 GAMES = {
     module.GAME.name: module.GAME
-    for module in (scpa, nes, association, congestion, market, packets, broker)
+    for module in (scpa, nes, association, congestion, market, packets, broker, xapp)
 }

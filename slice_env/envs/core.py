@@ -21,7 +21,7 @@ from slice_env.envs.step import UserSnapshot
 from slice_env.envs.step_plugins import FeaturesPlugin, RewardPlugin
 from slice_env.envs.threads import ThreadPool
 from slice_env.errors import InputError
-from slice_env.render.scene import Scene
+from slice_env.render.scene import Reading, Scene
 from slice_env.scenario import Scenario
 from slice_env.world.rng import Stream, generator
 
@@ -203,6 +203,18 @@ class Core(ABC):
     def slice_facts(self) -> dict[str, list[str]]:
         """Columns for the report's table of slices."""
         return {"share": [f"{share:.1%}" for share in self.share]}
+
+    def readings(self, env: int) -> dict[str, list[Reading]]:
+        """By slice: what a timeline shows of the latest step. Every slice has as many."""
+        return {}
+
+    def export_outputs(self, action: Any) -> dict[str, Any]:
+        """Further outputs of an exported policy, from a tensor with a batch of its actions."""
+        return {}
+
+    def export_metadata(self) -> dict[str, Any]:
+        """Further entries for an exported policy's metadata, in JSON's types."""
+        return {}
 
     def after_step(self) -> None:  # noqa: B027 - most games have nothing to do here
         """Runs on the caller's thread once all copies have stepped."""

@@ -33,6 +33,8 @@ class Form:
 
     actor: type | str = "mlp"
     """PPO's network in this form, as in a `Game`. In the full form it is the game's."""
+    takes_tensors = False
+    """Whether `encode` and `decode` also run on torch's tensors, so that they can be exported."""
 
     def __init__(self, core: "Core") -> None:
         self.agents = core.agents

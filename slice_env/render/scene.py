@@ -1,6 +1,7 @@
 """What a picture of an environment shows, whichever game it is."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,15 @@ class Scene:
     @property
     def has_map(self) -> bool:
         return len(self.load) > 0
+
+
+class Reading(NamedTuple):
+    """One step's point in one chart of a timeline. A value is NaN where there is none."""
+
+    axis: str
+    measured: float
+    limits: dict[str, float]
+    """What the measurement is held against."""
 
 
 def spaced_steps(steps: int, most: int) -> range:

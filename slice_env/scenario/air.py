@@ -64,6 +64,12 @@ class AirKeys(Settings):
             return value if self.air == "nr" and value is not None else _NR_DEFAULTS[key]
         return _DEFAULTS[self.air][key] if value is None else value
 
+    @model_serializer(mode="wrap")
+    def _air_only_if_named(self, serialise: SerializerFunctionWrapHandler) -> Any:
+        """Its default depends on the game."""
+        is_named = "air" in self.model_fields_set
+        return {key: value for key, value in serialise(self).items() if is_named or key != "air"}
+
     @field_validator("tdd", mode="before")
     @classmethod
     def _pattern(cls, value: Any) -> str | None:

@@ -56,6 +56,8 @@ class Scenario(NesKeys, AssociationKeys, PriceKeys, RecordedKeys, PacketKeys):
             stored["radio"] = self.radio.stored()
             if self.network.cells is None and self.network.spacing_m != SPACING_M[self.radio.model]:
                 stored.setdefault("network", {})["spacing_m"] = self.network.spacing_m
+        if "air" in self.packets.model_fields_set:  # Its default depends on the game.
+            stored.setdefault("packets", {})["air"] = self.packets.air
         return {"version": self.version} | stored
 
     def replace(self, **changes: Any) -> "Scenario":

@@ -22,23 +22,30 @@ def sampled(rows):
 @pytest.mark.parametrize("game", GAMES)
 def test_rows_are_single_environments_across_time_limits(game):
     rows, single = SelfPlayVecEnv(game, SHORT, copies=2), slice_env.parallel_env(game, SHORT)
-    assert rows.seed(7) == [7, 7, 8, 8]
+    seats = single.max_num_agents
+    assert rows.seed(7) == [7] * seats + [8] * seats
     rows.action_space.seed(0)
     seen, expected = rows.reset(), single.reset(seed=8)[0]
     for step in range(1, 2 * SHORT.steps + 2):
-        assert np.array_equal(seen[2:], list(expected.values()))
+        assert np.array_equal(seen[seats:], list(expected.values()))
         assert all(row in rows.observation_space for row in seen)
         actions = sampled(rows)
         seen, rewards, dones, infos = rows.step(actions)
-        expected, paid, _, _, told = single.step(dict(zip(single.agents, actions[2:], strict=True)))
+        expected, paid, _, _, told = single.step(
+            dict(zip(single.agents, actions[seats:], strict=True))
+        )
         over = step % SHORT.steps == 0
-        assert np.array_equal(rewards[2:], np.float32(list(paid.values())))
-        assert dones.tolist() == [info.pop("TimeLimit.truncated") for info in infos] == [over] * 4
+        assert np.array_equal(rewards[seats:], np.float32(list(paid.values())))
+        assert (
+            dones.tolist()
+            == [info.pop("TimeLimit.truncated") for info in infos]
+            == [over] * 2 * seats
+        )
         if over:
             last = [info.pop("terminal_observation") for info in infos]
-            assert np.array_equal(last[2:], list(expected.values()))
+            assert np.array_equal(last[seats:], list(expected.values()))
             expected = single.reset()[0]
-        np.testing.assert_equal(infos[2:], list(told.values()))
+        np.testing.assert_equal(infos[seats:], list(told.values()))
 
 
 def test_myopic_rows_play_the_same_game_but_end_at_every_step():

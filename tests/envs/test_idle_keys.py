@@ -49,11 +49,16 @@ OF_GAME = {
     "congestion": ({"congestion": {"pricing": "adaptive"}, "radio": {}}, {"users": 0}),
     "market": ({"market": {"interval_slots": 4, "channel_filter": False}}, {"users": 0}),
     "packets": ({"packets": {"agents": "operator", "slot_ms": 10}}, BURSTY | {"deadline_ms": 30}),
+    "xapp": (
+        {"step_s": 0.25, "packets": {"air": "lte", "blocks": 6}},
+        BURSTY | {"min_rate_mbps": 1},
+    ),
 }
 """What a busy scenario adds at the top and to its first slice, so that more keys come into play."""
 IN_PLAIN = {
     "market": {"market": {"interval_slots": 8}},
     "packets": {"step_s": 0.05, "packets": {"blocks": 2}},
+    "xapp": {"step_s": 0.05, "packets": {"blocks": 4}},
 }
 VALUES = {
     "pools": ["gps"],

@@ -13,11 +13,11 @@ from slice_env.world.link import CQI_EFFICIENCY, CQI_THRESHOLDS_DB
 from tests.envs.playing import SETTINGS, arguments
 from tests.extending import mine
 
-# In `packets`, whose rows are cells, tests/packets checks the users of a step.
+# In `packets` and `xapp`, whose rows are cells, tests/packets checks the users of a step.
 WITH_USERS = [
     name
     for name, (game, _) in SETTINGS.items()
-    if GAMES[game].load_core().has_world and game != "packets"
+    if GAMES[game].load_core().has_world and game not in ("packets", "xapp")
 ]
 USER_FIELDS = ("active", "position_m", "cell", "sinr_db", "peak_rate_mbps", "priority", "rate_mbps")
 

@@ -95,16 +95,20 @@ class Twin:
                 need = -(-sum(packet.left for packet in user.queue) // block)
                 wishes[s].append((metric, index ^ now, index, block, need))
         needs = [sum(wish[-1] for wish in own) for own in wishes]
-        granted = list(map(min, needs, held))
-        if self.settings.sharing == "prioritised":
-            for s in sorted(slices, key=self.deadlines.__getitem__):
-                granted[s] = min(needs[s], granted[s] + sum(held) - sum(granted))
+        granted = self.grant(cell, needs, held, now)
         for s in slices:
             self.counts[s]["used"] += granted[s]
             for *_, index, block, need in sorted(wishes[s]):
                 if taken := min(need, granted[s]):
                     granted[s] -= taken
                     self.transmit(index, taken * block, now)
+
+    def grant(self, cell, needs, held, now):
+        granted = list(map(min, needs, held))
+        if self.settings.sharing == "prioritised":
+            for s in sorted(range(len(held)), key=self.deadlines.__getitem__):
+                granted[s] = min(needs[s], granted[s] + sum(held) - sum(granted))
+        return granted
 
     def transmit(self, index, room, now):
         user, s = self.users[index], index // self.core.slots

@@ -83,7 +83,7 @@ def test_text_names_every_slice_and_drawing_does_not_change_the_episode(setting)
     while watched.agents:
         text = watched.render()
         assert ("lower bound" in text) == (not watched.core.regret_is_exact)
-        assert all(word in text for word in [*watched.possible_agents, *labels])
+        assert all(word in text for word in [*watched.core.scene(0).agents, *labels])
         actions = random_actions(watched, watched.core.clock)
         assert watched.step(actions)[1] == unwatched.step(actions)[1]
         assert list(watched.core.scene(0).panels) == labels

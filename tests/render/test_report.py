@@ -62,8 +62,8 @@ def test_the_report_holds_the_scores_and_the_figures_that_the_game_has(game, tmp
     assert ("lower bound" in page.source) == (not results.regret_is_exact)
     assert ("regret" in page.sections) == (policy.regret_by_step is not None)
     assert ("rates" in page.sections) == bool(policy.rate_percentiles)
-    assert ("tradeoff" in page.sections) == (game in ("nes", "packets"))
-    assert ("delays" in page.sections) == (game == "packets")
+    assert ("tradeoff" in page.sections) == (game in ("nes", "packets", "xapp"))
+    assert ("delays" in page.sections) == (game in ("packets", "xapp"))
     assert "learning" not in page.sections and "whole state" not in page.source
     links = [tag[key] for _, tag in page.tags for key in ("src", "href") if key in tag]
     assert links and all(link.startswith(("data:", "#")) for link in links)

@@ -29,7 +29,9 @@ def mean_return(game, policy, steps, episodes=2):
     return Match(env, [policy] * env.max_num_agents).returns(range(episodes)).mean()
 
 
-@pytest.mark.parametrize("name", [*TASKS, "nes", "association", "congestion", "market", "broker"])
+@pytest.mark.parametrize(
+    "name", [*TASKS, "nes", "association", "congestion", "market", "broker", "xapp"]
+)
 def test_the_rule_has_the_constants_that_a_command_tuned(name):
     env, tuned = slice_env.parallel_env(name), shipped(name)
     left_out = LEFT_OUT.get(name, {})

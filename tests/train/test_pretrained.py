@@ -25,6 +25,7 @@ def episodes_of(game, policy, seeds):
         ("congestion", "uniform"),
         ("market", "static"),
         ("packets", "equal"),
+        ("xapp", "proportional"),
     ],
 )
 def test_a_shipped_policy_earns_more_than_the_plain_one(game, plain):

@@ -94,7 +94,9 @@ class ListedSplits(ScaledNeeds):
 
     def __init__(self, core: PacketsCore) -> None:
         super().__init__(core)
-        self.splits = _splits(self.slices, core.scenario.packets.split_units, self.by_operator)
+        self.splits = listed_splits(
+            self.slices, core.scenario.packets.split_units, self.by_operator
+        )
         """(actions, slices): the parts that each slice gets, in lexicographic order."""
         self.action_space = Discrete(len(self.splits if self.by_operator else EXPONENTS))
 
@@ -105,7 +107,7 @@ class ListedSplits(ScaledNeeds):
         return action_for(need ** EXPONENTS[action, None], self.group)
 
 
-def _splits(slices: int, units: int | None, by_operator: bool) -> FloatArray:
+def listed_splits(slices: int, units: int | None, by_operator: bool) -> FloatArray:
     if not by_operator:
         return np.zeros((0, slices))
     units = units or max(_USUAL_UNITS, slices + 1)

@@ -36,7 +36,7 @@ def _air_keys(scenario: Scenario) -> KeysRead:
         all_read(*keys)
         | all_read(*(f"packets.{key}" for key in NR_KEYS), when=settings.air == "nr" or here)
         | {
-            "radio.rate": here,
+            "radio.rate": scenario.association != "strongest" or here,  # Cells are chosen by it.
             "packets.slot_ms": settings.slot_ms == settings.slot_length_ms or here,
             "packets.special_symbols": has_special or 'without air = "nr" and an S in tdd',
         }
