@@ -59,8 +59,9 @@ class Actors(nn.Module):
 
     def act(self, observation: Tensor, agent: int) -> Tensor:
         """The deterministic action: the mode of the distribution."""
-        output = self(observation, torch.full((len(observation),), agent))
-        if output.isnan().any():  # The mode of a discrete distribution would hide it.
+        output = self.each[agent % len(self.each)](observation)
+        # The mode of a discrete distribution would hide a NaN. An exported graph cannot branch.
+        if not torch.compiler.is_compiling() and output.isnan().any():
             raise InputError("The policy's network gives NaN. Its training may have diverged.")
         mode = self.first.distribution(output, 1.0).mode.nan_to_num(1)  # NaN is a Bernoulli's tie
         return self.first.action(mode, observation)

@@ -78,9 +78,9 @@ class LearnedPolicy:
         self.learning_curve, self._index = checkpoint.learning_curve, core.agents.index(agent)
         self.validation_curve = checkpoint.validation_curve
         layout = env.observation_layout.without_features().with_features(checkpoint.features)
-        self._inputs: Any = slice(None)
+        self.inputs: Any = slice(None)
         if layout.columns != env.observation_layout.columns:
-            self._inputs = env.observation_layout.indices_of(layout)
+            self.inputs = env.observation_layout.indices_of(layout)
         seat, settings = built_from(core, env.form), checkpoint.network_settings
         build = partial(build_network, checkpoint.network, seat, layout, settings)
         check_shapes(lambda: {"network.": build()}, tensors, folder)
@@ -97,7 +97,7 @@ class LearnedPolicy:
 
     def act_batch(self, observations: Float32Array) -> np.ndarray:
         with one_thread(), torch.inference_mode():
-            batch = torch.tensor(observations, dtype=torch.float32)[:, self._inputs]
+            batch = torch.tensor(observations, dtype=torch.float32)[:, self.inputs]
             return np.asarray(self.network.act(batch, self._index))
 
 

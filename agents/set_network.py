@@ -48,8 +48,10 @@ class SetNetwork(NormalisedInputs):
     def forward(self, observation: Tensor) -> tuple[Tensor, Tensor]:
         """Outputs (batch, rows, outputs), and the slice's embedding (batch, hidden_size)."""
         (table, values), mask = self.layout.split(observation), self.mask(observation)
-        # Only as many rows are computed as the fullest observation has unmasked.
-        kept = mask.argsort(dim=1, descending=True, stable=True)[:, : int(mask.sum(1).max())]
+        if torch.compiler.is_compiling():  # An exported graph has fixed shapes.
+            kept = torch.arange(self.layout.rows).expand_as(mask)
+        else:  # Only as many rows are computed as the fullest observation has unmasked.
+            kept = mask.argsort(dim=1, descending=True, stable=True)[:, : int(mask.sum(1).max())]
         table, mask = table.take_along_dim(kept[..., None], 1), mask.gather(1, kept)
 
         value = self.value(self.value_features(values))

@@ -14,6 +14,7 @@ from slice_env.cli.bench import bench
 from slice_env.cli.compare import compare
 from slice_env.cli.demo import demo
 from slice_env.cli.evaluate import evaluate
+from slice_env.cli.export import export
 from slice_env.cli.inspect import inspect
 from slice_env.cli.interrupts import EXIT_CODE, prompt_interrupts
 from slice_env.cli.listing import list_all
@@ -38,7 +39,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_LEARNING = demo, train, tune, suite, evaluate, compare
+_LEARNING = demo, train, tune, suite, evaluate, compare, export
 for _command in (*_LEARNING, record, render, solve, inspect, study, bench):
     app.command()(_command)
 app.command("list")(list_all)

@@ -57,7 +57,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
 
 
 def chosen_task(
-    game: str,
+    game: "str | Task",
     scenario: str | None,
     cell_map: tuple[Path | None, str | None, str | None] = (None, None, None),
     form: str | None = None,

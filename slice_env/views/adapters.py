@@ -66,7 +66,7 @@ class ModelPolicy:
     """
 
     def __init__(self, model: Any, env: ParallelSlicesEnv, agent: str) -> None:
-        self._model, self._env, self._index = model, env, env.possible_agents.index(agent)
+        self.model, self._env, self._index = model, env, env.possible_agents.index(agent)
         self._takes, self._state = _parameters(model.predict), None
 
     def reset(self) -> None:
@@ -81,7 +81,7 @@ class ModelPolicy:
         if any(name in self._takes for name in _MASK_ARGUMENTS):
             keywords |= dict.fromkeys(_MASK_ARGUMENTS, self._env.masks()[copies, self._index])
         accepted = {name: value for name, value in keywords.items() if name in self._takes}
-        action = self._model.predict(observation, **accepted)
+        action = self.model.predict(observation, **accepted)
         if isinstance(action, tuple) and len(action) == 2 and not np.isscalar(action[1]):
             action, self._state = action
         return action
@@ -92,11 +92,11 @@ class Sb3Policy(ModelPolicy):
 
     def __init__(self, model: Any, env: ParallelSlicesEnv, agent: str, stages: list[Stage]) -> None:
         super().__init__(model, env, agent)
-        self._stages, self._preprocess = stages, Preprocessor(stages)
+        self.stages, self._preprocess = stages, Preprocessor(stages)
 
     def reset(self) -> None:
         super().reset()
-        self._preprocess = Preprocessor(self._stages)
+        self._preprocess = Preprocessor(self.stages)
 
     def act(self, observation: Float32Array) -> Any:
         return super().act(self._preprocess(observation))

@@ -9,8 +9,9 @@ import pytest
 from slice_env.agents.isolation import one_thread
 
 FOLDER = Path(__file__).parents[2] / "examples"
-# test_ray.py runs the first, and the others have tests of their own below.
-OTHERS = sorted({own.name for own in FOLDER.glob("*.py")} - {"rllib_ppo.py", "ppo.py", "dqn.py"})
+# test_ray.py runs the first, tests/xapp the second, and the others have tests of their own below.
+TESTED_APART = {"rllib_ppo.py", "xapp.py", "ppo.py", "dqn.py"}
+OTHERS = sorted({path.name for path in FOLDER.glob("*.py")} - TESTED_APART)
 SHORTENED = {"sb3_self_play.py": ["--steps", "1"]}
 
 
