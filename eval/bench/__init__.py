@@ -14,6 +14,7 @@ PARTS = (
     "congestion",
     "market",
     "packets",
+    "xapp",
     "air",
     "broker",
     "files",
