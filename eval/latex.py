@@ -16,15 +16,19 @@ TABLE_FILE = "table.tex"
 # The sizes are counted in characters of the small font, for a text that is 345 pt wide.
 _LINE, _GAP, _INTERVAL_SCALE = 80, 2, 0.85
 _MAX_NAME, _MAX_GROUP, _MAX_HEADING = 22, 18, 12
-_MAX_LINES = 44  # of a table, so that it fits on a page
+_MAX_LINES = 38  # of a table, so that it fits on a page
 _MAX_WAITING_FLOATS = 12
 
 _PREAMBLE = r"""% Written by slice-env. Load \usepackage{booktabs}, and then \input this file.
 % XeLaTeX and LuaLaTeX set a character of another script, and pdfLaTeX its code.
 \ifdefined\Umathcode\providecommand\sliceenvchar[2]{#1}%
 \else\providecommand\sliceenvchar[2]{[U+#2]}\fi
+% With graphicx, a table that is still too wide for the text is scaled to fit.
+\providecommand\sliceenvfit[1]{\sbox0{#1}\makebox[\textwidth]{\ifdim\wd0>\textwidth
+\ifdefined\resizebox\resizebox{\textwidth}{!}{\usebox0}\else\usebox0\fi\else\usebox0\fi}}
 """
-_SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
+_SPECIAL = {character: "\\" + character for character in "#%&_{}"} | {
+    "$": r"{\char36}",  # LaTeX's own may come from a bitmap font.
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -90,11 +94,15 @@ def _wrapped(text: str, width: int) -> list[str]:
     """Lines that break at a space, or else after the dot, slash or the like in a long name."""
     lines = [""]
     for word in re.findall(r"[^ ./_:-]*[ ./_:-]?", escape_controls(text)):
-        if len(lines[-1]) + len(word.rstrip()) > width:
+        if _printed_length(lines[-1] + word.rstrip()) > width:
             lines += textwrap.wrap(word, width + 4, drop_whitespace=False)
         else:
             lines[-1] += word
     return [line.strip() for line in lines if line.strip()]
+
+
+def _printed_length(text: str) -> int:
+    return len(text) + len("[U+000]") * escaped(text).count(r"\sliceenvchar")
 
 
 def _pages(table: Table) -> Iterator[Table]:
@@ -132,10 +140,11 @@ def _float(table: Table, size: str, is_first: bool) -> str:
             r"\begin{table*}[tbp]",
             rf"\centering\{size}\setlength{{\tabcolsep}}{{4pt}}",
             rf"\caption{{{escaped(caption)}}}",
+            r"\sliceenvfit{%",
             rf"\begin{{tabular}}{{{'l' * names}{'r' * scores}}}",
             *lines,
             r"\bottomrule",
-            r"\end{tabular}",
+            r"\end{tabular}}",
             "\\end{table*}\n",
         ]
     )

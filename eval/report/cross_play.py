@@ -45,7 +45,7 @@ def cross_play_figure(table: Table) -> Figure:
 
 def cross_play_chart(table: Table) -> Chart:
     """At a column's width, where the methods go by number and there is no room for intervals."""
-    count, title = len(table), "The slice's return; darker is better in its column"
+    count, title = len(table), "Return (darker is better in its column)"
     with paper_style():
         height = 0.42 + min(0.4 * count, 2.9)
         figure = Figure((WIDTH_IN, height))

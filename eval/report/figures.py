@@ -61,7 +61,7 @@ def paper_style() -> Iterator[None]:
 def new_axes(along: str, up: str) -> Axes:
     """Margins are fixed because fitting them would take most of the report's time."""
     along_lines, up_lines = textwrap.wrap(along, 46), textwrap.wrap(up, 33)
-    left, bottom = 0.46 + _LINE_IN * len(up_lines), 0.25 + _LINE_IN * len(along_lines)
+    left, bottom = 0.54 + _LINE_IN * len(up_lines), 0.25 + _LINE_IN * len(along_lines)
     height = bottom + 2.08
     box = left / WIDTH_IN, bottom / height, 1 - (left + 0.14) / WIDTH_IN, 2 / height
     axes = Figure((WIDTH_IN, height)).add_axes(box)
@@ -106,7 +106,7 @@ def as_pdf(figure: Figure, legend: Legend, heading: str = "") -> bytes:
     _set_in_serif(figure.findobj(Text))
     if legend:
         below = _add_legend(figure, legend)
-    buffer, above = io.BytesIO(), _LINE_IN * len(lines) + 0.02 * bool(lines)
+    buffer, above = io.BytesIO(), 1.25 * _LINE_IN * len(lines)
     metadata = {"Creator": PDF_CREATOR, "CreationDate": None}
     page = Bbox([[0, -below], [width, height + above]])
     figure.savefig(buffer, format="pdf", dpi=300, bbox_inches=page, metadata=metadata)

@@ -23,6 +23,7 @@ Curves = Mapping[str, Sequence[FloatArray] | FloatArray]
 def lines(results: Scored, curves: Curves, along: str, up: str, floor: float | None = None) -> Axes:
     """With `floor`, the y axis is logarithmic and stops there."""
     axes, order = new_axes(along, up), list(results.policies)
+    opacity = min(0.17, 0.6 / len(curves))  # Bands that overlap must not hide the lines.
     for name, (x, *heights) in curves.items():
         index = order.index(name)
         y, *band = heights if floor is None else np.maximum(heights, floor)
@@ -31,7 +32,7 @@ def lines(results: Scored, curves: Curves, along: str, up: str, floor: float | N
         is_sparse = len(x) <= FEW_POINTS or not np.isfinite(y).all()
         axes.plot(x, y, markevery=None if is_sparse else every, **methods.line_style(index))
         if band and (band[0] < band[1]).any():
-            axes.fill_between(x, *band, color=methods.colour(index), alpha=0.17, linewidth=0)
+            axes.fill_between(x, *band, color=methods.colour(index), alpha=opacity, linewidth=0)
     if floor is not None:
         drawn = np.maximum(np.concatenate([curve[1] for curve in curves.values()]), floor)
         drawn = drawn[np.isfinite(drawn)]

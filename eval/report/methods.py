@@ -47,7 +47,7 @@ def line_style(index: int) -> dict[str, Any]:
         "color": colour(index),
         "linestyle": (0, dashes(index)) if dashes(index) else "-",
         "marker": marker(index),
-        "markersize": 6 if marker(index) == "*" else 4.2,
+        "markersize": {"o": 4.5, "s": 4.2, "D": 4.2, "*": 7.5}.get(marker(index), 5.5),
         "markeredgecolor": "white",
         "markeredgewidth": 0.3,
     }

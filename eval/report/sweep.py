@@ -14,7 +14,7 @@ from slice_env.eval.latex import TABLE_FILE, write_tables
 from slice_env.eval.report import methods
 from slice_env.eval.report.figures import Chart, paper_style, write_figures, write_lines
 from slice_env.eval.report.learning import learning_charts
-from slice_env.eval.report.lines import FEW_POINTS, chart, lines
+from slice_env.eval.report.lines import chart, lines
 from slice_env.eval.report.page import shared_parts, template
 from slice_env.eval.results import PolicyScores
 from slice_env.eval.statistics import Interval
@@ -104,9 +104,10 @@ def _chart(results: Sweep, game: Game, along: str, panel: _Panel) -> Chart:
     label = capitalised(panel.heading) + " (%)" * is_percentage
     axes = lines(results, curves, along, label)
     for name, (at, _, low, high) in curves.items():
-        if len(at) <= FEW_POINTS:  # Bands cannot be told apart in grey, and a lone point has none.
-            colour = methods.colour(list(results.policies).index(name))
-            axes.vlines(at, low, high, color=colour, linewidth=0.7)
+        is_known = np.pad(np.isfinite(low), 1)
+        is_lone = ~(is_known[:-2] | is_known[2:])  # A band cannot show such a point.
+        colour = methods.colour(list(results.policies).index(name))
+        axes.vlines(at[is_lone], low[is_lone], high[is_lone], color=colour, linewidth=0.7)
     _mark_the_values(axes, x, values, is_numeric)
     about = ", ".join(filter(None, (panel.slice_, panel.held)))
     name = "-".join(filter(None, (panel.metric, panel.slice_, panel.held)))

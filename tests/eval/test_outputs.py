@@ -176,7 +176,10 @@ def test_names_stay_text_and_only_our_old_figures_are_removed(tmp_path):
     assert figures == {"mine", "network", "rates-x", "rates-video", "regret_by_step"}
     assert b"/Creator (slice-env)" in (tmp_path / "figures/network.pdf").read_bytes()
     table = (tmp_path / "table.tex").read_text("utf-8")
-    assert r"\textbackslash{}input\{x\} 5\% \&\_\textasciicircum{}\textasciitilde{}\#\$" in table
+    assert (
+        r"\textbackslash{}input\{x\} 5\% \&\_\textasciicircum{}\textasciitilde{}\#{\char36}"
+        in table
+    )
     assert r"\'{e}\sliceenvchar{视}{89C6}" in table
 
 
