@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from slice_env._io.progress import Progress
 from slice_env._io.storage import provenance
 from slice_env._io.version import __version__
 from slice_env.envs.limits import check_recording
+from slice_env.errors import InputError
 from slice_env.eval.driver import Experiment, Player, Trial
 from slice_env.eval.episodes_csv import EPISODES_FILE, join_episodes
 from slice_env.eval.evaluation import Entry, Evaluation
@@ -17,7 +19,7 @@ from slice_env.eval.marks import Marked
 from slice_env.eval.match import Episode
 from slice_env.eval.results import RESULTS_FILE, PolicyResult, PolicyScores, Results
 from slice_env.eval.sweep.digest import digest
-from slice_env.eval.sweep.fit import is_misfit, misfits_at, reason_of
+from slice_env.eval.sweep.fit import checks_itself, is_misfit, misfits_at, reason_of
 from slice_env.eval.sweep.grid import Values, at_point, point_name, points_of
 from slice_env.eval.sweep.results import SWEEP_FILE, Point, Sweep
 from slice_env.eval.sweep.store import PointStore, folder_name
@@ -74,13 +76,16 @@ class SweepExperiment(Experiment[Sweep]):
         self._task, self._entry, self._axes, self._grid = task, entry, axes, points_of(axes)
         self._stage, self._points = _Stage(task, entry), dict[int, Point]()
         self._methods = dict.fromkeys(entry.methods, _unscored(None, []))
-        # The quick check of every point comes before the slower one.
-        checksums = {folder_name(v): digest(task.with_keys(v).scenario) for v in self._grid}
-        for values in self._grid:
+        # The quick check of every point comes first, and a user's policy is tried last.
+        scenarios = (task.with_keys(values).scenario for values in self._grid)
+        checksums = [digest(scenario) if out else "" for scenario in scenarios]
+        self._is_built_in = checks_itself(entry, task.game)
+        for values in () if self._is_built_in else self._grid:
             self._stage.env(values)
         self._store = None
         if out is not None:
-            self._store = PointStore(out, _checksums(task, entry), checksums, overwrite)
+            by_folder = dict(zip(map(folder_name, self._grid), checksums, strict=True))
+            self._store = PointStore(out, _checksums(task, entry), by_folder, overwrite)
         self._base, self._planned = parallel_env(task, regret=True), list[tuple[int, _Planned]]()
         trials, self._misfit_points = list[Trial[Episode]](), Counter[str]()
         for index, values in enumerate(self._grid):
@@ -143,6 +148,9 @@ class SweepExperiment(Experiment[Sweep]):
             self._keep(index, _Planned(values, {}), stored)
             return None
         env = self._stage.env(values)
+        if self._is_built_in and not stored:
+            with suppress(InputError):  # Most often all fit, and need not be made one by one.
+                return self._trial(index, _Planned(values, {}), env)
         errors = misfits_at(env, self._entry.without(stored.policies if stored else {}))
         for name, error in errors.items():
             if not is_misfit(error, env, self._base):
@@ -153,8 +161,11 @@ class SweepExperiment(Experiment[Sweep]):
         if len(errors) + len(stored.policies if stored else ()) == len(self._entry.methods):
             self._keep(index, point, stored)
             return None
-        self._planned.append((index, point))
+        return self._trial(index, point, env)
+
+    def _trial(self, index: int, point: _Planned, env: ParallelSlicesEnv) -> Trial[Episode]:
         players = self._stage.evaluation(point, env).trial.players
+        self._planned.append((index, point))
         return Trial(
             self._entry.seeds,
             [

@@ -1,11 +1,14 @@
 """Which policies can play a point."""
 
+from dataclasses import replace
+from itertools import chain
+
 from slice_env.agents.run_folder import RunFolder
 from slice_env.errors import InputError
 from slice_env.eval.evaluation import Entry
 from slice_env.eval.match import matches_for
+from slice_env.game import Game
 from slice_env.views.parallel import ParallelSlicesEnv
-from slice_env.views.sources import Source
 
 
 def misfits_at(env: ParallelSlicesEnv, entry: Entry) -> dict[str, Exception]:
@@ -15,7 +18,7 @@ def misfits_at(env: ParallelSlicesEnv, entry: Entry) -> dict[str, Exception]:
         try:
             for run in runs:
                 match = matches_for(env, run, entry.opponents)[0]
-                if not all(_checks_itself(source, env) for source in (run, entry.opponents)):
+                if not checks_itself(replace(entry, methods={name: [run]}), env.task.game):
                     next(match.steps(entry.seeds.start))
         except Exception as error:
             errors[name] = error
@@ -36,7 +39,11 @@ def _spaces(env: ParallelSlicesEnv) -> tuple[object, ...]:
     return len(core.agents), core.layout.size, core.form.layout.size, str(core.form.action_space)
 
 
-def _checks_itself(source: Source | None, env: ParallelSlicesEnv) -> bool:
-    if source is None or isinstance(source.factory, RunFolder):
-        return True
-    return any(source.factory is factory for factory in env.task.game.load_baselines().values())
+def checks_itself(entry: Entry, game: Game) -> bool:
+    """Whether all are baselines or run folders, which refuse a scenario when they are made."""
+    baselines = game.load_baselines().values()
+    sources = filter(None, chain([entry.opponents], *entry.methods.values()))
+    return all(
+        isinstance(source.factory, RunFolder) or any(source.factory is known for known in baselines)
+        for source in sources
+    )

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from pydantic import BaseModel
@@ -93,7 +94,7 @@ def _places(
         table = (scenario.games or {}).get(game, {})
         keys += [("games", game, *place) for place in (*_fields(game_settings), *_entries(table))]
     places = {".".join(map(str, place)): [place] for place in keys}
-    slice_keys, indices = list(_fields(type(scenario.slices[0]))), range(len(scenario.slices))
+    slice_keys, indices = _fields(type(scenario.slices[0])), range(len(scenario.slices))
     aliases = {EVERY_SLICE: list(indices)} | {str(index): [index] for index in indices}
     for name, chosen in (aliases | {name: [i] for i, name in enumerate(scenario.names)}).items():
         for place in slice_keys:
@@ -102,12 +103,15 @@ def _places(
     return places
 
 
-def _fields(model: type[BaseModel], outer: tuple[type, ...] = ()) -> Iterator[Place]:
+@cache
+def _fields(model: type[BaseModel], outer: tuple[type, ...] = ()) -> list[Place]:
+    places = list[Place]()
     for name, field in model.model_fields.items():
-        yield (name,)
+        places.append((name,))
         inner = model_in(field.annotation, through_collections=False)
         if inner is not None and inner not in outer:
-            yield from ((name, *place) for place in _fields(inner, (*outer, model)))
+            places += [(name, *place) for place in _fields(inner, (*outer, model))]
+    return places
 
 
 def _entries(value: Any) -> Iterator[Place]:
