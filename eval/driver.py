@@ -129,7 +129,7 @@ def _play(experiment: Experiment[Any], pool: Workers, warm_up: bool, progress: P
     play_job = partial(_play_job, [trial.players for trial in trials])
     jobs = chain.from_iterable(_jobs_of(at, trial) for at, trial in enumerate(trials))
     done, total = 0, sum(len(trial.seeds) * len(trial.players) for trial in trials)
-    progress(experiment.activity, 0.0)
+    progress(experiment.activity, float(not total))  # A sweep may have nothing left to play.
     here = list(islice(jobs, len(trials[0].players) if trials and warm_up else 0))
     while queue := here or list(islice(jobs, experiment.max_queued)):
         played, here = (map if here else pool.map)(play_job, queue), []

@@ -132,9 +132,8 @@ def _float(table: Table, size: str, is_first: bool) -> str:
             note = _stack(_wrapped(row.note, 12 * scores), "tl")
             cells.append(rf"\multicolumn{{{scores}}}{{l}}{{{note}}}")
         lines.append(" & ".join(cells) + r" \\")
-    caption = (
-        " ".join([f"{table.title}.", *table.notes]) if is_first else f"{table.title} (continued)."
-    )
+    notes = [note.partition(" Run `")[0] for note in table.notes]  # Commands are not for a paper.
+    caption = " ".join([f"{table.title}.", *notes]) if is_first else f"{table.title} (continued)."
     return "\n".join(
         [
             r"\begin{table*}[tbp]",

@@ -21,8 +21,8 @@ MARKS = {
     "untuned": (
         " (untuned)",
         "A rule marked (untuned) was not tuned for this scenario, and may be far from its best. "
-        "Run `slice-env tune --out rule.json` with the same --game and --scenario, and score "
-        "--policy rule.json.",
+        "Run `slice-env tune --out rule.json` with the same --game, --scenario and --with, and "
+        "score --policy rule.json.",
     ),
 }
 """By the policy's attribute: what follows its name, and the note that explains that."""
