@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from slice_env import InputError
+from slice_env import InputError, evaluate
 from slice_env.agents.checkpoint import load_checkpoint
 from slice_env.train import train
 from slice_env.workers import Workers
@@ -58,6 +58,12 @@ def test_leaving_early_ends_the_jobs_and_the_connection(cluster, tmp_path):
     while any(map(psutil.pid_exists, pids)):
         assert time.monotonic() < deadline
         time.sleep(0.1)
+
+
+def test_a_sweep_scores_the_same_on_the_cluster(cluster):
+    arguments = {"scenario": spread.SHORT, "vary": {"slices.0.users": [2, 3]}, "episodes": 2}
+    there = evaluate(["priority", "random"], ray_address=cluster.address, **arguments)
+    assert there.points == evaluate(["priority", "random"], workers=1, **arguments).points
 
 
 class TestJoined:
