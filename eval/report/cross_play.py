@@ -63,7 +63,7 @@ def _heat_map(axes: Axes, table: Table, size: float, with_intervals: bool) -> Qu
     mean = np.array([[_as_printed(score) for score in row] for row in scores])
     rank = 1 - (mean[:, None] < mean).sum(axis=1) / max(len(table) - 1, 1)
     rank[np.isnan(mean)] = np.nan
-    mesh = axes.pcolormesh(rank, cmap=LOAD_COLOURS, vmin=0, vmax=1, ec="white", lw=size / 6)
+    mesh = axes.pcolormesh(rank, cmap=LOAD_COLOURS, vmin=0, vmax=1, edgecolors="white", lw=size / 6)
     for (row, column), shade in np.ndenumerate(rank):
         value, interval = score_text("return", scores[row][column])
         ink, middle = "white" if shade > _DARK else TEXT_COLOUR, column + 0.5
