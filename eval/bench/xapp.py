@@ -16,18 +16,15 @@ from slice_env.views.parallel import parallel_env
 
 
 def rows() -> Iterator[Row]:
-    """In both games idle blocks are lent, so that both send about as much."""
     for name in ("oran-cell", "oran-city", "coloran"):
         scenario = load_scenario(name)
-        settings = scenario.packets.model_dump(exclude_defaults=True)
-        lending = scenario.replace(
-            packets=settings | {"agents": "operator", "sharing": "prioritised"}
-        )
         with warnings.catch_warnings(action="ignore", category=IdleKeyWarning):
-            reference = stepper(lending, "packets", "static")
+            reference = stepper(scenario, "packets", "equal")
         step = stepper(scenario, "xapp", "unrestricted")
         ours, theirs = median_seconds(step, reference, rounds=15, span_s=0.2)
-        yield Row(f"xapp: a step of {name}", "packets, on the same", ours, theirs, "at most", 1.3)
+        yield Row(
+            f"xapp: a step of {name}", "packets on that scenario", ours, theirs, "at most", 1.3
+        )
     if all(map(find_spec, ("torch", "onnxruntime", "onnxscript"))):
         yield _exported_decision()
 

@@ -70,6 +70,8 @@ class Core(ABC):
     action_space: ActionSpace
     info_keys: tuple[str, ...] = ()
     """The names of the numbers that `play` gives for each agent beside its reward."""
+    info_is_common = False
+    """Whether all agents have the same `info`, which a view then converts only once."""
     has_regret = False
     """Whether `play` fills `regret`."""
     regret_is_exact = True

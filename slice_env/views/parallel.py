@@ -130,10 +130,13 @@ class ParallelSlicesEnv(View, ParallelEnv):
         """What the agents get after a reset or a step of the core, which returned `observation`."""
         core, observations, infos = self.core, {}, {}
         keys, extras, observation = core.info_keys, self.extra_info(), self.encode(observation)
-        for index, numbers in enumerate(core.info.tolist()[0]):
-            agent = core.agents[index]
+        rows = core.info[0, :1].tolist() if core.info_is_common else core.info.tolist()[0]
+        for index, agent in enumerate(core.agents):
             observations[agent] = observation[0, index]
-            info = infos[agent] = dict(zip(keys, numbers, strict=True))
+            if index < len(rows):
+                info = infos[agent] = dict(zip(keys, rows[index], strict=True))
+            else:  # Regret and the extras are then overwritten.
+                info = infos[agent] = info.copy()
             if core.regret is not None:
                 info["regret"] = float(core.regret[0, index])
             for key, values in extras.items():

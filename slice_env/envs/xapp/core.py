@@ -38,6 +38,7 @@ class XappCore(PacketsCore):
 
     game = "xapp"
     has_regret = False
+    info_is_common = True
 
     def __init__(
         self,
