@@ -11,6 +11,7 @@ import onnx
 import onnxruntime
 import torch
 from onnx import GraphProto, ModelProto, ValueInfoProto, helper
+from onnxscript import optimizer
 from torch.distributions import Distribution
 
 from slice_env.agents.isolation import one_thread
@@ -77,10 +78,12 @@ def _traced(decision: Decision, inputs: tuple[torch.Tensor, ...]) -> ModelProto:
         output_names=[f"one_{name}" for name in decision(*inputs)],
         opset_version=_OPSET,
         dynamo=True,
-        optimize=False,  # Its optimiser drops the addition of a tiny constant, as before a log.
+        optimize=False,  # Its rewrites drop the addition of a tiny constant, as before a log.
         verbose=False,
     )
     assert program is not None
+    optimizer.fold_constants(program.model)
+    optimizer.remove_unused_nodes(program.model)
     model: ModelProto = program.model_proto
     for node in model.graph.node:  # They hold stack traces, with the paths of this machine.
         del node.metadata_props[:]

@@ -31,7 +31,7 @@ def noisy_run(folder, task, algorithm="ppo", **settings):
     train(folder, algorithm, task, steps=1, settings={"num_groups": 1} | settings)
     checkpoint, tensors = load_checkpoint(folder)
     generator = torch.Generator().manual_seed(0)
-    for name, tensor in tensors.items():
+    for name, tensor in sorted(tensors.items()):
         if name.startswith("network.") and name.endswith("weight"):
             tensor += 0.1 * torch.randn(tensor.shape, generator=generator)
     save_checkpoint(folder, checkpoint, tensors)
