@@ -25,11 +25,12 @@ from slice_env.eval.latex import TABLE_FILE, write_tables
 from slice_env.eval.marks import Marked, mark_notes, runs_suffix
 from slice_env.eval.match import Match
 from slice_env.eval.runs import find_runs
-from slice_env.eval.samples import Samples, parts_of, samples_of, scored_agents, stacked
-from slice_env.eval.statistics import Interval, clipped, interquartile_interval
+from slice_env.eval.samples import Sample, Samples, parts_of, samples_of, scored_agents, stacked
+from slice_env.eval.statistics import Interval, interquartile_interval
+from slice_env.eval.summary import within_range
 from slice_env.eval.table import Row, Table
 from slice_env.eval.tables import MAX_SLICES, cells_of, interval_note, metric_heading, score_text
-from slice_env.game import Game, metric_of
+from slice_env.game import Game
 from slice_env.registry import DEFAULT_GAME
 from slice_env.scenario.loading import ScenarioLike
 from slice_env.settings import Settings
@@ -173,9 +174,7 @@ class _Tournament(Experiment[Comparison]):
         if all(match in scores for match in matches):
             for metric, slice_, (total, count) in parts_of(_samples(matches, scores), core):
                 score = interquartile_interval(total / np.where(count == 0, np.nan, count))
-                score = clipped(score, 0) if metric in METRICS[1:] else score
-                if metric_of(metric, core.task.game).percentage and score and 0 <= score.mean <= 1:
-                    score = clipped(score, 0, 1)
+                score = within_range(score, metric, Sample(total, count), core)
                 (metrics if slice_ is None else by_slice.setdefault(slice_, {}))[metric] = score
         marks = [mark for match in matches for s in scores.get(match, ()) for mark in s.marks]
         against = dict.fromkeys(self._self_play)

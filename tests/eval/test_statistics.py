@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import slice_env
+from slice_env.eval.comparison import compare
 from slice_env.eval.statistics import (
     estimate,
     interquartile_interval,
@@ -95,3 +96,11 @@ def test_an_interval_stays_within_the_range_of_its_metric():
     scenario = slice_env.load_scenario("guaranteed").replace(steps=6)
     metrics = slice_env.evaluate("wac", "nes", scenario, episodes=2).policies["wac"].metrics
     assert min(metrics[name].low for name in ("regret", "blocking", "dropping")) == 0
+
+
+@pytest.mark.parametrize("score", [slice_env.evaluate, compare])
+def test_the_interval_of_a_delay_is_never_negative(score):
+    scenario = slice_env.load_scenario("three-services").replace(steps=4)
+    results = score({"random": "random"}, "packets", scenario, episodes=2)
+    metrics = getattr(results, "policies", None) or results.methods
+    assert metrics["random"].metrics["mean_delay"].low == 0
