@@ -25,7 +25,7 @@ from slice_env.eval.latex import TABLE_FILE, write_tables
 from slice_env.eval.marks import Marked, mark_notes, runs_suffix
 from slice_env.eval.match import Match
 from slice_env.eval.runs import find_runs
-from slice_env.eval.samples import Sample, Samples, parts_of, samples_of, scored_agents, stacked
+from slice_env.eval.samples import Samples, parts_of, samples_of, scored_agents, stacked
 from slice_env.eval.statistics import Interval, interquartile_interval
 from slice_env.eval.summary import within_range
 from slice_env.eval.table import Row, Table
@@ -174,7 +174,7 @@ class _Tournament(Experiment[Comparison]):
         if all(match in scores for match in matches):
             for metric, slice_, (total, count) in parts_of(_samples(matches, scores), core):
                 score = interquartile_interval(total / np.where(count == 0, np.nan, count))
-                score = within_range(score, metric, Sample(total, count), core)
+                score = within_range(score, metric, total, count, core)
                 (metrics if slice_ is None else by_slice.setdefault(slice_, {}))[metric] = score
         marks = [mark for match in matches for s in scores.get(match, ()) for mark in s.marks]
         against = dict.fromkeys(self._self_play)

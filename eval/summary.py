@@ -47,19 +47,19 @@ def scores_of(samples: Samples, core: Core) -> tuple[Scores, dict[str, Scores]]:
         elif metric == EXPLOITABILITY:  # A slice may also keep to the policy.
             score = score and Interval(**{end: max(value, 0.0) for end, value in score})
         else:
-            score = within_range(score, metric, Sample(total, count), core)
+            score = within_range(score, metric, total, count, core)
         (pooled if slice_ is None else by_slice[slice_])[metric] = score
     return pooled, {name: scores for name, scores in by_slice.items() if scores}
 
 
 def within_range(
-    score: Interval | None, metric: str, sample: Sample, core: Core
+    score: Interval | None, metric: str, total: FloatArray, count: FloatArray, core: Core
 ) -> Interval | None:
     """A regret or a duration is never negative, and a percentage of what was counted at most 1."""
     about = metric_of(metric, core.task.game)
     if metric in ("regret", "final_regret") or about.unit in ("s", "ms"):
-        return clipped(score, 0) if (sample.total >= -1e-9).all() else score
-    if about.percentage and ((sample.total >= 0) & (sample.total <= sample.count)).all():
+        return clipped(score, 0) if (total >= -1e-9).all() else score
+    if about.percentage and ((total >= 0) & (total <= count)).all():
         return clipped(score, 0, 1)
     return score
 
