@@ -142,10 +142,11 @@ def test_a_run_that_is_done_again_goes_on_from_its_own_checkpoint(tmp_path, monk
     saved = []
 
     def save_and_die(folder, checkpoint, tensors):
-        save_checkpoint(folder, checkpoint, tensors)
+        checkpoint = save_checkpoint(folder, checkpoint, tensors)
         saved.append(checkpoint.episodes)
         if checkpoint.episodes == 1:
             raise SystemExit
+        return checkpoint
 
     def twice(self, function, jobs):
         """What `Workers` does when a worker dies, without the seconds that torch takes to load."""

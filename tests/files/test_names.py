@@ -37,7 +37,8 @@ def test_in_a_run_folder_and_its_report(scenario, tmp_path, monkeypatch, capsys)
             f"evaluate --scenario {scenario.name} --policy priority --episodes 1 --out run".split()
         )
     assert "\x1b[2J" not in "".join(capsys.readouterr())
-    assert not [path for path in tmp_path.rglob("*") if "escaped" in path.name]
+    named = [path for path in tmp_path.rglob("*") if "escaped" in path.name]
+    assert named == [scenario.parent / "run" / "figures" / "rates-escaped.pdf"]
     page = Page((scenario.parent / "run" / "report.html").read_text(encoding="utf-8"))
     assert "marquee" not in page.tags
     assert NAMES[0] in page.text
