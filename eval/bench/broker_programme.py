@@ -84,8 +84,8 @@ def _occupancies(market: Market, capacity: tuple[int, ...]) -> list[Occupancy]:
 
 
 def _with_sale(slices: tuple[Occupancy, ...], provider: int, class_: int) -> tuple[Occupancy, ...]:
-    own = tuple(count + (at == class_) for at, count in enumerate(slices[provider]))
-    return (*slices[:provider], own, *slices[provider + 1 :])
+    grown = tuple(count + (at == class_) for at, count in enumerate(slices[provider]))
+    return (*slices[:provider], grown, *slices[provider + 1 :])
 
 
 def _departures(market: Market, occupancies: list[Occupancy]) -> list[list[float]]:

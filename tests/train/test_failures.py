@@ -89,8 +89,9 @@ def test_every_huge_setting_is_refused_or_harmless(learner, tmp_path):
         with pytest.raises(InputError, match=rf"{key}(=.* GB of memory| is .* must be)"):
             tiny_run(learner, tmp_path, {key: huge[key]})
     settings = {key: huge[key] for key in harmless & huge.keys()}
-    if algorithm != "ppo-lagrangian":
-        settings.pop("cost_limit", None)  # It is a fraction there.
+    settings.pop("cost_limit", None)  # Elsewhere it is a fraction.
+    if algorithm == "ppo-lagrangian":
+        settings["cost_limit"] = 1e300
     assert tiny_run(learner, tmp_path, settings, steps=8).steps == 8
 
 

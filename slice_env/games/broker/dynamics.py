@@ -58,20 +58,22 @@ def _rounds(states: States, pace: Pace) -> Iterator[tuple[FloatArray, float]]:
     price = np.broadcast_to(states.value[:, None], states.table_shape).copy()
     weight, values = states.weights(price), np.zeros((len(firsts), *states.shape))
     while True:
-        for provider, own in zip(firsts, values, strict=True):
-            best = greedy_prices(states, provider, weight, states.continuation(own))
+        for provider, provider_values in zip(firsts, values, strict=True):
+            best = greedy_prices(states, provider, weight, states.continuation(provider_values))
             price[provider] += pace.price_step * (best - price[provider])
         for provider, (first, image) in enumerate(mirrors):
             if image is not None:
                 price[provider] = price[first].take(image, axis=-1)
             weight[provider] = states.weight(provider, price[provider])
         sale, unrest = states.sales(weight), 0.0
-        for provider, own in zip(firsts, values, strict=True):
+        for provider, provider_values in zip(firsts, values, strict=True):
             reward = income(sale[provider], price[provider])
             for sweep in range(pace.sweeps):
-                later = states.continuation(own)
-                residual = kernels.expect_sales(sale, states.after, later) + reward - own
-                own += _VALUE_STEP * (residual - residual[0, 0])
+                later = states.continuation(provider_values)
+                residual = (
+                    kernels.expect_sales(sale, states.after, later) + reward - provider_values
+                )
+                provider_values += _VALUE_STEP * (residual - residual[0, 0])
                 if sweep == 0:
                     unrest = max(unrest, np.ptp(residual) / states.scale)
         yield price, unrest

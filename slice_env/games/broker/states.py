@@ -120,7 +120,7 @@ class States:
         return kernels.logit_weights(price, self.value, self.market.spread, self.after[provider])
 
     def weights(self, price: FloatArray) -> FloatArray:
-        return np.stack([self.weight(provider, own) for provider, own in enumerate(price)])
+        return np.stack([self.weight(provider, table) for provider, table in enumerate(price)])
 
     def sales(self, weight: FloatArray) -> FloatArray:
         """In each state, the chance that a request of each class comes and each provider wins."""
