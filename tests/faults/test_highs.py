@@ -1,5 +1,6 @@
 import _thread
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -41,7 +42,9 @@ def test_every_use_asks_for_one_thread_and_prints_nothing(monkeypatch, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_ctrl_c_does_not_wait_for_the_solver():
+def test_ctrl_c_does_not_wait_for_the_solver(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs ignore it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     released, ended = threading.Event(), threading.Event()
     with pytest.raises(KeyboardInterrupt):
         isolated(lambda: (_thread.interrupt_main(), released.wait(10), ended.set()))
