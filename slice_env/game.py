@@ -43,6 +43,7 @@ class Benchmark:
 
     Its `metric` is an agent's return, averaged over the agents, and divided by the steps or by the
     arrivals that a slice expects in an episode. Unless higher is better, its sign is changed.
+    In a game with an `ExactModel` it is that model's metric of this name, and no seed enters it.
     """
 
     id: str
@@ -61,6 +62,10 @@ class Benchmark:
     """The table `[games.<name>]` of the test, where that draws from other ranges than training."""
     lends_rule: "Callable[[Scenario], bool] | None" = None
     """Which other scenarios take its rule's constants, if the game has none of its own."""
+    reachable: bool = False
+    """Whether some policy that sees only its observations attains the bound."""
+    budget: int | None = None
+    """The steps that the model-free track may train for, counted as `train --steps` counts them."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from slice_env.registry import DEFAULT_GAME, GAMES, find_game
 from slice_env.scenario.loading import Scenario, ScenarioLike, load_scenario
 from slice_env.scenario.overrides import overridden
 from slice_env.settings import suggest
-from slice_env.suite import SUITE
+from slice_env.suite import EDITIONS, SUITE
 
 if TYPE_CHECKING:
     from slice_env.envs.step import Step
@@ -209,10 +209,10 @@ class _Tasks(Mapping[str, Task]):
         return _suite_task(name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(SUITE)
+        return iter(EDITIONS[1])
 
     def __len__(self) -> int:
-        return len(SUITE)
+        return len(EDITIONS[1])
 
     def __repr__(self) -> str:
         return f"TASKS({', '.join(self)})"
@@ -224,7 +224,11 @@ def _suite_task(name: str) -> Task:
 
 
 TASKS: Mapping[str, Task] = _Tasks()
-"""The tasks of the suite by id, as they are for training."""
+"""The tasks of the suite by id, as they are for training.
+
+Any id can be looked up, but a loop meets the first edition's ten, as `score_suite()` does.
+`slice_env.suite.EDITIONS` has the ids of each edition.
+"""
 
 
 def _world_of(task: Task) -> dict[str, Any]:

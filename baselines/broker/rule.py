@@ -38,13 +38,14 @@ class LinearInLoads(Pricing, Rule):
         self, env: PolicyEnv, agent: str, constants: Mapping[str, float] | None = None
     ) -> None:
         super().__init__(env, agent, constants)
-        if constants is None and env.task.suite_id is None:
+        if constants is None:
             self.constants = {name: constant.start for name, constant in self.tunable.items()}
             market = self.core.market
             for scenario, file in _TUNED.items():
                 tuned_on, tuned = _tuned(scenario, file)
                 if _demand(tuned_on) == _demand(market) and tuned.keys() == self.constants.keys():
-                    self.constants, self.untuned = dict(tuned), tuned_on != market
+                    self.constants = dict(tuned)
+                    self.untuned = tuned_on != market or env.task.reward is not None
                     break
             else:
                 self.untuned = True

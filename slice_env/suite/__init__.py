@@ -10,18 +10,22 @@ from slice_env.suite import (
     bid_small,
     bid_strangers,
     bid_urban,
+    broker_duel,
+    broker_solo,
     downloads,
     handover,
     packets_cell,
     packets_city,
+    xapp_cell,
+    xapp_city,
 )
 
-__all__ = ["TEST_SEED"]
+__all__ = ["EDITIONS", "TEST_SEED"]
 
 TEST_SEED = 10**15
 """The first test seed. Training starts at 2^64, and scripts of one's own usually near 0."""
 
-_FOLDERS = (
+_IN_BOTH = (
     bid_small,
     bid_urban,
     bid_strangers,
@@ -30,8 +34,15 @@ _FOLDERS = (
     downloads,
     admission,
     handover,
-    packets_cell,
-    packets_city,
 )
-SUITE = {folder.BENCHMARK.id: folder.GAME for folder in _FOLDERS}
+_FOLDERS = {
+    1: (*_IN_BOTH, packets_cell, packets_city),
+    2: (*_IN_BOTH, broker_solo, broker_duel, xapp_cell, xapp_city),
+}
+EDITIONS: dict[int, tuple[str, ...]] = {
+    edition: tuple(folder.BENCHMARK.id for folder in folders)
+    for edition, folders in _FOLDERS.items()
+}
+"""The ids of each edition's tasks. A released edition neither gains nor loses one."""
+SUITE = {folder.BENCHMARK.id: folder.GAME for folders in _FOLDERS.values() for folder in folders}
 """Each task as a variant of its game, whose default scenario and reward are the task's."""

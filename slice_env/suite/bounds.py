@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 _FINAL_STEP_SIZE = 0.02  # relative to the first
 
 
-def no_regret(task: "Task", seeds: range) -> FloatArray:
-    """Regret is never negative. It is 0 for a best response, and so at an equilibrium."""
+def zero_loss(task: "Task", seeds: range) -> FloatArray:
+    """A loss is never negative, and nor is regret, which is 0 at an equilibrium."""
     return np.zeros(len(seeds))
 
 

@@ -11,6 +11,9 @@ from slice_env.game import Benchmark, Defaults, Game
 if TYPE_CHECKING:
     from slice_env.scenario import Scenario
 
+ZERO_LOSS = "slice_env.suite.bounds:zero_loss"
+"""The bound of a task whose metric is never negative."""
+
 
 def variant(
     game: Game, benchmark: Benchmark, file: str, learner_settings: Defaults, **parts: Any
@@ -34,8 +37,7 @@ def variant(
 def regret_benchmark(task_id: str, summary: str, episodes: int, **keywords: Any) -> Benchmark:
     """For a task whose reward is minus the exact regret, which is 0 at best."""
     keywords.setdefault("bound_name", "the equilibrium")
-    bound = "slice_env.suite.bounds:no_regret"
-    return Benchmark(task_id, summary, "regret", episodes, bound, proven=True, **keywords)
+    return Benchmark(task_id, summary, "regret", episodes, ZERO_LOSS, proven=True, **keywords)
 
 
 def _learner_defaults(game: Game, changes: Defaults, scenario: "Scenario") -> Defaults:

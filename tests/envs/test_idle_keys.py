@@ -206,7 +206,7 @@ def test_a_built_in_scenario_is_silent_in_its_game_however_it_was_stored(game, n
         assert idle_keys(make_core(Task(game, stored))) == []
 
 
-@pytest.mark.parametrize("task", slice_env.TASKS)
+@pytest.mark.parametrize("task", slice_env.suite.SUITE)
 def test_the_tasks_of_the_suite_are_silent(task):
     assert idle_keys(make_core(slice_env.TASKS[task].for_test())) == []
 

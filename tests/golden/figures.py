@@ -12,7 +12,9 @@ from gymnasium.spaces import Box
 
 import slice_env
 from slice_env import TASKS, Task
+from slice_env.agents import PRETRAINED
 from slice_env.registry import GAMES
+from slice_env.suite import SUITE
 
 RECORDED = Path(__file__).with_name("figures.json")
 STEPS, SEED = 6, 11
@@ -70,17 +72,18 @@ def bound(name):
 
 
 FIGURES = {
-    **{f"rollout of {name}": (rollout, name) for name in TASKS},
+    **{f"rollout of {name}": (rollout, name) for name in SUITE},
     **{
         f"test rollout of {name}": (rollout, task.for_test())
         for name, task in TASKS.items()
         if task.for_test() is not task
     },
-    **{f"bound of {name}": (bound, name) for name in TASKS},
+    **{f"bound of {name}": (bound, name) for name in SUITE},
     **{
         f"{policy} in {name}": (actions, name, policy)
-        for name in (*GAMES, *TASKS)
+        for name in (*GAMES, *SUITE)
         for policy in ("rule", "pretrained")
+        if policy == "rule" or (PRETRAINED / name).exists()
     },
 }
 

@@ -11,6 +11,7 @@ from slice_env.baselines.rule import TunedRule, make_rule
 from slice_env.eval.match import Match
 from slice_env.eval.tuning import tune
 from slice_env.registry import GAMES
+from slice_env.suite import SUITE
 
 NO_TILT = {"reversion": 0, "bid_exponent": 1, "crowd_exponent": 0}
 LEFT_OUT = {
@@ -37,6 +38,17 @@ def test_the_rule_has_the_constants_that_a_command_tuned(name):
     left_out = LEFT_OUT.get(name, {})
     assert make_rule(env, env.possible_agents[0]).constants == left_out | tuned.constants
     assert tuned.command.startswith(f"slice-env tune --game {name} ")
+
+
+@pytest.mark.parametrize("name", [name for name in SUITE if name not in list(TASKS)])
+def test_a_task_on_a_built_in_scenario_has_the_baselines_that_were_tuned_there(name):
+    task = Task(name)
+    env, plain = slice_env.parallel_env(task), slice_env.parallel_env(task.game.name, task.scenario)
+    agent = env.possible_agents[0]
+    assert make_rule(env, agent).constants.items() >= shipped(name).constants.items()
+    for baseline in task.game.load_baselines().keys() & {"rule", "best-constant", "feedback"}:
+        here, there = (make_rule(played, agent, baseline=baseline) for played in (env, plain))
+        assert (here.constants, here.untuned) == (there.constants, False)
 
 
 @pytest.mark.parametrize(

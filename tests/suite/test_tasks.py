@@ -5,7 +5,7 @@ import pytest
 import slice_env
 from slice_env import TASKS, InputError, Task
 from slice_env.games import scpa
-from slice_env.suite import TEST_SEED
+from slice_env.suite import EDITIONS, SUITE, TEST_SEED
 from slice_env.suite.bid_anywhere.core import DrawSettings
 from slice_env.suite.bid_strangers.core import PopulationSettings
 from slice_env.suite.bid_strangers.population import KINDS
@@ -39,7 +39,15 @@ def test_a_task_with_a_core_of_its_own_avoids_the_pitfalls(name):
     check_game(changed(name, slices=few, network={"rings": 1}, games=draws), steps=3)
 
 
-@pytest.mark.parametrize("name", TASKS)
+def test_a_loop_over_the_tasks_meets_the_first_edition_and_any_id_can_be_looked_up():
+    assert (tuple(TASKS), len(TASKS)) == (EDITIONS[1], 10)
+    new = ["broker-solo-v0", "broker-duel-v0", "xapp-cell-v0", "xapp-city-v0"]
+    assert EDITIONS[2] == (*(name for name in TASKS if "packets" not in name), *new)
+    assert [slice_env.parallel_env(TASKS[name]).max_num_agents for name in new] == [1, 2, 1, 21]
+    assert all(TASKS[name].game.benchmark.budget > 0 for name in EDITIONS[2])
+
+
+@pytest.mark.parametrize("name", SUITE)
 def test_an_id_names_its_task_to_gymnasium_too_with_the_rule_as_opponent(name):
     env, ruled = (gymnasium.make(f"slice_env/{name}", **own) for own in ({}, {"opponents": "rule"}))
     assert env.unwrapped.task == Task(name) == TASKS[name]

@@ -6,7 +6,6 @@ import pytest
 import slice_env
 from slice_env.agents import checkpoint
 from slice_env.eval.match import Match
-from slice_env.registry import GAMES
 from slice_env.train import train
 
 SHIPPED = Path(checkpoint.__file__).with_name("pretrained")
@@ -52,7 +51,7 @@ def test_the_shipped_policies_fit_in_three_megabytes():
     assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*")) < 3 * 10**6
 
 
-@pytest.mark.parametrize("game", [*GAMES, *slice_env.TASKS])
+@pytest.mark.parametrize("game", sorted(folder.name for folder in SHIPPED.iterdir()))
 def test_a_shipped_checkpoint_names_its_command_and_can_be_trained_on(game, tmp_path):
     folder = shutil.copytree(SHIPPED / game, tmp_path / "run")
     stored, _ = checkpoint.load_checkpoint(folder)

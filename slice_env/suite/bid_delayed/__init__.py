@@ -5,7 +5,10 @@ from slice_env.game import Defaults
 from slice_env.suite.variant import regret_benchmark, variant
 
 BENCHMARK = regret_benchmark(
-    "bid-delayed-v0", "fast users, and loads that are reported late and with noise", 64
+    "bid-delayed-v0",
+    "fast users, and loads that are reported late and with noise",
+    64,
+    budget=128_000,
 )
 LEARNER_SETTINGS: Defaults = {
     "response": {"team_reward": True, "fixed_layout": True, "n_steps": 16},

@@ -16,7 +16,11 @@ def _has_no_downloads(scenario: "Scenario") -> bool:
 
 
 BENCHMARK = regret_benchmark(
-    "bid-urban-v0", "hundreds of continuous actions", 32, lends_rule=_has_no_downloads
+    "bid-urban-v0",
+    "hundreds of continuous actions",
+    32,
+    lends_rule=_has_no_downloads,
+    budget=32_768,
 )
 LEARNER_SETTINGS: Defaults = {"gradient": {"team_reward": True, "optimizer": "muon"}}
 GAME = variant(scpa.GAME, BENCHMARK, __file__, LEARNER_SETTINGS, scenario="urban", reward="regret")

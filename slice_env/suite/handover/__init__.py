@@ -13,6 +13,7 @@ BENCHMARK = Benchmark(
     bound_name="the relaxation",
     proven=True,
     higher_is_better=True,
+    budget=64_000,
 )
 LEARNER_SETTINGS: Defaults = {
     "q-lambda": {},

@@ -1,0 +1,27 @@
+"""The task `broker-duel-v0`: two providers of `broker`, scored by how exploitable they are."""
+
+from slice_env.catalog import broker
+from slice_env.game import Benchmark, Defaults
+from slice_env.suite.variant import ZERO_LOSS, variant
+
+BENCHMARK = Benchmark(
+    "broker-duel-v0",
+    "price competition under capacity, in a Markov game",
+    "nash_conv",
+    1,
+    ZERO_LOSS,
+    bound_name="the equilibrium",
+    proven=True,
+    reachable=True,
+    budget=4_000_000,
+)
+LEARNER_SETTINGS: Defaults = {"ppo": {}}
+GAME = variant(
+    broker.GAME,
+    BENCHMARK,
+    __file__,
+    LEARNER_SETTINGS,
+    scenario="duel",
+    tuned_rule=broker.GAME.tuned_rule,
+    pretrained=broker.GAME.pretrained,
+)

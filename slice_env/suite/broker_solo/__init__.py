@@ -1,0 +1,29 @@
+"""The task `broker-solo-v0`: one provider of `broker`, which is a finite MDP."""
+
+from slice_env.baselines import BASELINES_FOLDER
+from slice_env.catalog import broker
+from slice_env.game import Benchmark, Defaults
+from slice_env.suite.variant import variant
+
+BENCHMARK = Benchmark(
+    "broker-solo-v0",
+    "a sale today can cost a better one tomorrow",
+    "revenue",
+    1,
+    "slice_env.suite.broker_solo.bound:return_bound",
+    bound_name="the optimal policy",
+    proven=True,
+    reachable=True,
+    higher_is_better=True,
+    budget=4_000_000,
+)
+LEARNER_SETTINGS: Defaults = {"ppo": {}}
+GAME = variant(
+    broker.GAME,
+    BENCHMARK,
+    __file__,
+    LEARNER_SETTINGS,
+    scenario="solo",
+    tuned_rule=BASELINES_FOLDER / "broker" / "solo.rule.json",
+    pretrained=None,
+)
