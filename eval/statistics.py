@@ -9,7 +9,7 @@ a sum of means. An axis of length 1 adds nothing, since its variance cannot be e
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import stdtrit
@@ -71,6 +71,39 @@ def interquartile_interval(scores: FloatArray) -> Interval | None:
     return interval(_around(interquartile_mean(scores), math.hypot(*half_widths)))
 
 
+def stratified_iqm_interval(strata: Sequence[tuple[FloatArray, FloatArray]]) -> Interval | None:
+    """The interquartile mean of the runs of several tasks, or None if a total is unknown.
+
+    Each task gives a `total` (runs, episodes) and a `count` (episodes,), and a run's score is the
+    ratio of their means. The tasks are fixed and weigh the same, while their runs and episodes are
+    drawn independently. With as many runs in each, the mean is rliable's `aggregate_iqm`.
+
+    A task's runs add the variance of their winsorised scores, as in Yuen's interval, and its
+    episodes that of the runs which are not trimmed. Over the tasks, the degrees of freedom are
+    Welch and Satterthwaite's.
+    """
+    if not all(np.isfinite(total).all() for total, _ in strata):
+        return None
+    by_task = [total.mean(axis=1) / count.mean() for total, count in strata]
+    runs = np.array([len(scores) for scores in by_task])
+    size = len(runs) * runs.max()
+    cut = size // 4 / size
+    pooled, weight = np.concatenate(by_task), np.repeat(1 / (len(runs) * runs), runs)
+    order = np.argsort(pooled)
+    ends = np.cumsum(weight[order])
+    kept = np.empty_like(weight)
+    kept[order] = np.diff(ends.clip(cut, 1 - cut), prepend=cut) / (1 - 2 * cut)
+    low, high = np.interp([cut, 1 - cut], ends - weight[order] / 2, pooled[order])
+
+    over_runs, over_episodes = [], []
+    weights = np.split(kept, np.cumsum(runs)[:-1])
+    for (total, count), scores, kept_weight in zip(strata, by_task, weights, strict=True):
+        over_runs.append(scores.clip(low, high) / (len(runs) * (1 - 2 * cut)))
+        over_episodes.append(kept_weight @ (total - np.outer(scores, count)) / count.mean())
+    half_width = math.hypot(_welch_half_width(over_runs), _welch_half_width(over_episodes))
+    return interval(_around(kept @ pooled, half_width))
+
+
 def estimate(
     samples: FloatArray, of_means: Callable[[FloatArray], FloatArray] = np.asarray
 ) -> FloatArray:
@@ -107,7 +140,18 @@ def _groups(count: int) -> list[np.ndarray]:
     return [np.arange(first, count, _MAX_GROUPS) for first in range(min(count, _MAX_GROUPS))]
 
 
-def _half_width(variance: FloatArray | np.floating, degrees_of_freedom: int) -> FloatArray:
+def _welch_half_width(samples: Sequence[FloatArray]) -> float:
+    """Of the sum of the means of independent samples."""
+    freedom = np.array([max(len(sample) - 1, 1) for sample in samples])
+    variance = np.array([sample.var() for sample in samples]) / freedom
+    if not variance.any():
+        return 0.0
+    return float(
+        _half_width(variance.sum(), 1 / np.sum((variance / variance.sum()) ** 2 / freedom))
+    )
+
+
+def _half_width(variance: FloatArray | np.floating, degrees_of_freedom: float) -> FloatArray:
     return stdtrit(max(degrees_of_freedom, 1), 0.975) * np.sqrt(variance)
 
 
