@@ -50,12 +50,13 @@ def test_the_interval_of_the_aggregate_covers_the_truth(runs, noise):
     def draw(count):
         return CENTRES[:, None] + spread * (1 - rng.exponential(size=(12, count)))
 
-    truth, covered = trim_mean(draw(20_000), 0.25, axis=None), []
+    truth, errors = trim_mean(draw(20_000), 0.25, axis=None), []
     for _ in range(300):
         idle = rng.gamma(4, 0.25, (12, 16))
         luck = noise * (rng.normal(size=(12, 1, 16)) + rng.normal(size=(12, runs, 16)) / 2)
         losses = (1 - draw(runs)[..., None] - luck) * idle[:, None]
         references = (References(loss / 2, 0 * loss, loss, False) for loss in idle)
         estimate = aggregate(list(zip(losses, references, strict=True)))
-        covered.append(estimate.low <= truth <= estimate.high)
-    assert 0.91 <= np.mean(covered) <= 0.98
+        errors.append(abs(truth - estimate.mean) / (estimate.mean - estimate.low))
+    assert np.mean(np.less(errors, 1)) > 0.91
+    assert np.mean(np.less(errors, 0.5)) < 0.85  # One of half the width would not do.
