@@ -2,6 +2,7 @@
 
 PARTS = (
     "steps",
+    "forms",
     "batches",
     "radio",
     "solvers",

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from slice_env._jit.arrays import Float32Array
-from slice_env._jit.compiled import inline
+from slice_env._jit.arrays import Float32Array, FloatArray, IntArray
+from slice_env._jit.compiled import inline, kernel
 
 MAX_EXPONENT = 18.0
 ACTION_RESERVE = 1e-7
@@ -38,16 +38,73 @@ def to_action(weight: ArrayLike, priority: ArrayLike) -> Float32Array:
     """
     weight, priority = np.asarray(weight, float), np.asarray(priority, float)
     present = priority > 0
-    if not present.any():
-        return np.zeros(priority.shape, np.float32)
     exponent = np.log(np.maximum(weight, 1e-300) / np.where(present, priority, 1.0))
-    users = present.sum(axis=-1, keepdims=True)
-    ordered = np.sort(np.where(present, exponent, np.finfo(float).max), axis=-1)
-    ranks = np.concatenate([0 * users, (users - 1) // 2, users // 2, users - 1], axis=-1)
-    picked = np.take_along_axis(ordered, np.maximum(ranks, 0), axis=-1)
-    top = picked[..., 3:]
-    lowest, below, above = (picked[..., [rank]] - top for rank in range(3))
-    median = (below + above) / 2
-    shift = np.where(lowest > -MAX_EXPONENT, np.minimum(-median, MAX_EXPONENT), MAX_EXPONENT)
-    action = action_of(np.maximum(np.where(present, exponent - top + shift, 0.0), -MAX_EXPONENT))
-    return action.astype(np.float32)
+    action = np.zeros(exponent.shape, np.float32)
+    if action.size:
+        packed = np.where(present, exponent, -np.inf).reshape(-1, action.shape[-1])
+        _fill_actions(np.ascontiguousarray(packed), action.reshape(packed.shape))
+    return action
+
+
+@kernel
+def _fill_actions(exponent: FloatArray, action: Float32Array) -> None:
+    """Empty slots have the exponent -inf."""
+    slots = exponent.shape[1]
+    slot_of, packed, scratch = np.empty(slots, np.int64), np.empty(slots), np.empty(slots)
+    for row in range(len(exponent)):
+        users = 0
+        for slot in range(slots):
+            slot_of[users], packed[users] = slot, exponent[row, slot]
+            users += exponent[row, slot] != -np.inf
+        fill_action(packed[:users], slot_of, scratch, action[row])
+
+
+@kernel
+def fill_action(
+    exponent: FloatArray, slot_of: IntArray, scratch: FloatArray, action: Float32Array
+) -> None:
+    """`to_action` for one slice, from the log of each present user's weight over its priority.
+
+    The median goes to the gentle middle of the scale, unless the lowest then needs all its range.
+    """
+    users, lowest, top = len(exponent), np.inf, -np.inf
+    for user in range(users):
+        lowest, top = min(lowest, exponent[user]), max(top, exponent[user])
+    shift = MAX_EXPONENT
+    if users and lowest - top > -MAX_EXPONENT:
+        for user in range(users):
+            scratch[user] = exponent[user] - top
+        shift = -_median(scratch[:users])
+    for user in range(users):
+        shifted = max(exponent[user] - top + shift, -MAX_EXPONENT)
+        scratch[user] = shifted / (2 + _BEND * abs(shifted))
+    for user in range(users):
+        action[slot_of[user]] = scratch[user]
+
+
+@kernel
+def _median(values: FloatArray) -> float:
+    """By quickselect, without branches on the values. It overwrites them."""
+    size, rank, even = len(values), (len(values) - 1) // 2, len(values) % 2 == 0
+    above = np.inf  # The least of the values that were discarded as too high.
+    while True:
+        pivot, less, equal = values[size // 2], 0, 0
+        for index in range(size):
+            less += values[index] < pivot
+            equal += not (values[index] < pivot) | (values[index] > pivot)
+        if less <= rank < less + equal:
+            break
+        remaining, sign = 0, 1.0 if rank < less else -1.0
+        for index in range(size):
+            value = values[np.uint64(remaining)] = values[index]
+            remaining += sign * value < sign * pivot
+        size = remaining
+        if rank < less:
+            above = pivot
+        else:
+            rank -= less + equal
+    if not even or rank + 1 < less + equal:
+        return pivot
+    for index in range(size):
+        above = min(above, values[index] if values[index] > pivot else np.inf)
+    return (pivot + above) / 2

@@ -18,6 +18,8 @@ Unpacked = Mapping[str, FloatArray]
 
 MAX_STANDARD = 5.0
 """A standardised number is clipped to plus or minus this."""
+LOG_FLOOR = 0.05
+"""What `log_ratio` adds to a ratio."""
 
 
 class FullAction(np.ndarray):
@@ -114,4 +116,4 @@ class CompactForm(Form):
 
 def log_ratio(ratio: Any) -> FloatArray:
     """The standardised logarithm of a quantity over its usual size. A ratio of 0 gives about -3."""
-    return np.log(np.maximum(ratio, 0) + 0.05)
+    return np.log(np.maximum(ratio, 0) + LOG_FLOOR)

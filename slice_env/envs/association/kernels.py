@@ -14,7 +14,7 @@ from slice_env.games.association.response import improved_reward
 Column = IntEnum("Column", "ACTIVE CELL PRIORITY BACKLOG", start=0)
 CandidateColumn = IntEnum("CandidateColumn", "CELL PEAK_RATE HELD OWN_LOAD RIVAL_LOAD", start=0)
 """These follow in each row, once for each candidate."""
-_PER_USER, _PER_CANDIDATE = len(Column), len(CandidateColumn)
+PER_USER, PER_CANDIDATE = len(Column), len(CandidateColumn)
 
 
 class ChoosingUsers(NamedTuple):
@@ -45,7 +45,7 @@ def observe(
     candidate, offered = users.candidate, users.offered
     slices, cells = bid.shape[1:]
     slots, ranks, rival = priority.shape[2], candidate.shape[1], np.empty((slices, cells))
-    per_cell, per_mhz, width = 1 / cells, 1 / bandwidth_mhz, _PER_USER + ranks * _PER_CANDIDATE
+    per_cell, per_mhz, width = 1 / cells, 1 / bandwidth_mhz, PER_USER + ranks * PER_CANDIDATE
     for env in range(first, last):
         _sum_bids(share, priority[env], candidate[env], row[env], bid[env])
         rivals_of_all(bid[env], isolated, rival)
@@ -63,7 +63,7 @@ def observe(
                 for rank in range(ranks):
                     cell, reached = candidate[env, rank, user], offered[env, rank, user] > 0
                     others = bid[env, s, cell] - share[s] * part * (rank == row[env, user])
-                    at = _PER_USER + rank * _PER_CANDIDATE
+                    at = PER_USER + rank * PER_CANDIDATE
                     table[slot, at + CandidateColumn.CELL] = reached * cell * per_cell
                     table[slot, at + CandidateColumn.PEAK_RATE] = offered[env, rank, user] * per_mhz
                     table[slot, at + CandidateColumn.HELD] = reached & (cell == held[env, user])

@@ -1,38 +1,43 @@
 """What a slice sees before it chooses: its own users, and the loads at their cells."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
 from slice_env.envs.nes.mechanism import UserBatch
-from slice_env.envs.observation import ObservationLayout, Roles
+from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
 from slice_env.world.link import MAX_EFFICIENCY
 
+Column = IntEnum(
+    "Column",
+    "ACTIVE CELL PEAK_RATE PRIORITY WEIGHT OWN_LOAD RIVAL_LOAD FRESH NEED CELL_NEED",
+    start=0,
+)
+Value = IntEnum("Value", "SHARE ALPHA USERS COMMITTED", start=0)
 _MAX_COMMITTED = 2.0
 
 
 def layout_of(slots: int, cells: int, alpha: FloatArray) -> ObservationLayout:
-    columns = {
-        "active": 1,
-        "cell": 1,
-        "peak_rate": MAX_EFFICIENCY,
-        "priority": slots,
-        "weight": 2 * slots,
-        "own_load": 2 * cells,
-        "rival_load": 2 * cells,
-        "fresh": 1,
-        "need": 2,
-        "cell_need": 2,
-    }
-    values = {
-        "share": 1,
-        "alpha": alpha.max(),
-        "users": slots / cells,
-        "committed": _MAX_COMMITTED,
-    }
-    bounds = ({name: (0, most) for name, most in part.items()} for part in (columns, values))
+    columns = bounds_of(
+        Column,
+        active=1,
+        cell=1,
+        peak_rate=MAX_EFFICIENCY,
+        priority=slots,
+        weight=2 * slots,
+        own_load=2 * cells,
+        rival_load=2 * cells,
+        fresh=1,
+        need=2,
+        cell_need=2,
+    )
+    values = bounds_of(
+        Value, share=1, alpha=alpha.max(), users=slots / cells, committed=_MAX_COMMITTED
+    )
     # Elastic users are the majority, and show in the loads anyway. So networks skip their rows.
     roles = Roles("active", relevant="need", cell="cell", cells=cells, identifiers=("cell",))
-    return ObservationLayout(slots, *bounds, roles=roles)
+    return ObservationLayout(slots, columns, values, roles=roles)
 
 
 def by_cell(cell: IntArray, amount: FloatArray, cells: int) -> FloatArray:

@@ -109,18 +109,20 @@ def value_cells(
         log_beta = (log(priority[user]) + (1 - alpha) * log(peak_rate[user])) / alpha
         split[user] = log_beta if priority[user] > 0 else -np.inf
     # β spans hundreds of orders of magnitude at small α, so it is summed against a cell's largest.
-    log_value[:] = -1e300
+    for index in range(cells):
+        log_value[index] = -1e300
     for user in range(users):
-        log_value[cell[user]] = max(log_value[cell[user]], split[user])
+        place = np.uint64(cell[user])
+        log_value[place] = max(log_value[place], split[user])
     for user in range(users):
-        split[user] -= log_value[cell[user]]
+        split[user] -= log_value[np.uint64(cell[user])]
     for user in range(users):
         split[user] = exp(split[user])
     total = np.zeros(cells)
     for user in range(users):
-        total[cell[user]] += split[user]
+        total[np.uint64(cell[user])] += split[user]
     for user in range(users):
-        split[user] /= max(total[cell[user]], 1.0)
+        split[user] /= max(total[np.uint64(cell[user])], 1.0)
     for index in range(cells):
         log_value[index] += log(total[index])
 
