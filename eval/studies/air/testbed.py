@@ -2,6 +2,10 @@
 
 The logs are those under `kpm` in the folder SLICE_ENV_DATA. Without them the study reads
 `testbed.json`, which `python -m slice_env.eval.studies.air.testbed` writes from them.
+
+They are TRACTOR's `Trial0/mmtc1`, `Trial0/embb4` and `Trial1/Multi6`, of an LTE cell of 50 blocks.
+A user who reconnects within a minute stays in its run. Split at each reconnection, two fragments
+of one and four reports would miss the study's tolerance, with errors of 9%.
 """
 
 import json

@@ -1,6 +1,6 @@
 """The curves of the market study, for its figure and its tables.
 
-`draws` has each entry of `market_samples.by_radio` and `by_capacity`, over the instances.
+`draws` has each entry of `samples.by_radio` and `by_capacity`, over the instances.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,6 +1,6 @@
 """Virtual resource pools against Caballero (2018), section 3.7.
 
-This module judges the claims on 6 cells, and `pools_city` those on 57.
+This module judges the claims on 6 cells, and `city` those on 57.
 """
 
 from itertools import groupby, pairwise, product

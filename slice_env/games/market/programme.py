@@ -18,7 +18,8 @@ class Programme:
     It must stay feasible when its integer variables are rounded down. `likely` flags the variables
     that will be above 0 and the rows that will bind. They are the starting set of row and column
     generation, and affect only the speed. A `large` programme is solved by an interior-point method
-    and diving instead, for which its integer variables must be binary.
+    and diving instead, for which its integer variables must be binary. That method can stall, as
+    with far more capacity than the users need or a budget of 0, and the slower one then takes over.
     """
 
     def __init__(self, large: bool = False) -> None:
