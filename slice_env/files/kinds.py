@@ -37,6 +37,10 @@ _COUNTS = {"users", "requests", "sessions", "calls", "bytes"}
 
 
 def kind_of(source: Source, options: TraceOptions, ledger: Ledger) -> Kind:
+    """Positions make a map or a trace, packet lengths a capture, and SCOPE's columns a log.
+
+    Times with none of those make a load profile, if a column is named as traffic.
+    """
     if source.is_folder() and log_files(source.path):
         return "log"
     if source.is_folder() or is_geolife(source):

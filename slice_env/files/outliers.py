@@ -1,4 +1,8 @@
-"""Rows that lie far from all the others: a bad GPS fix, or the time of a clock not yet set."""
+"""Rows that lie far from all the others: a bad GPS fix, or the time of a clock not yet set.
+
+Those two are skipped. Others are only warned of, if they are `far_off` by over ten minutes for a
+time, 50 km for a cell, or 20 times the median for traffic.
+"""
 
 import numpy as np
 

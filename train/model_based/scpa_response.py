@@ -1,4 +1,7 @@
-"""The `response` learner of `scpa`: `gradient-play`'s loss, on a network that best-responds."""
+"""The `response` learner of `scpa`: `gradient-play`'s loss, on a network that best-responds.
+
+Its split within a cell is the best one under the game's own reward, so it does not suit downloads.
+"""
 
 from typing import Any, Literal
 
