@@ -16,7 +16,7 @@ from slice_env.envs.make import make_core
 from slice_env.envs.policy import Policy
 from slice_env.errors import InputError
 from slice_env.eval.marks import MARKS
-from slice_env.views.lineup import Lineup
+from slice_env.views.lineup import Lineup, is_built_in
 from slice_env.views.parallel import ParallelSlicesEnv
 from slice_env.views.sources import PolicyLike, Source, find_policy
 
@@ -63,8 +63,7 @@ class Match:
             agent: sources[id(policy)] for agent, policy in zip(agents, lineup, strict=True)
         }
         self._forms = dict.fromkeys(agents if seat is None else [agents[seat]], env.task.form)
-        modules = (str(getattr(source.factory, "__module__", "")) for source in sources.values())
-        self._has_users_factory = not all(name.startswith("slice_env.") for name in modules)
+        self._has_users_factory = not all(is_built_in(s.factory) for s in sources.values())
         is_slow = any(getattr(policy, "is_slow", False) for policy in self.policies)
         numbers = len(agents) * env.core.observation_layout.size * env.scenario.steps
         self.batch_size = 1
@@ -185,6 +184,7 @@ def _record(steps: Iterator[Core], marks_on: Callable[[Core], frozenset[str]]) -
             rates.append([_busy_rates(core, env) for env in range(core.envs)])
             stride = 1 + core.scenario.steps * rates[0][0].shape[1] // _RATES_KEPT
     reward, regret = np.stack(rewards, axis=1), np.stack(regrets, axis=1)
+    marks = marks_on(core)
     return [
         Episode(
             reward[env],
@@ -192,7 +192,7 @@ def _record(steps: Iterator[Core], marks_on: Callable[[Core], frozenset[str]]) -
             np.hstack(rate),
             _metrics(core, env, info[env]),
             core.delay_histogram(env),
-            marks_on(core),
+            marks,
         )
         for env, rate in enumerate(zip(*rates, strict=True))
     ]

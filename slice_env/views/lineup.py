@@ -10,14 +10,15 @@ from slice_env._jit.arrays import Float32Array
 from slice_env.envs import FULL
 from slice_env.envs.actions import ActionCheck
 from slice_env.envs.core import Core
+from slice_env.envs.forms import Form, FullAction
 from slice_env.errors import InputError
 from slice_env.settings import suggest
 from slice_env.views.parallel import ParallelSlicesEnv
 from slice_env.views.sources import PolicyLike, Source, find_policy
 
 
-def is_built_in(policy: object) -> bool:
-    return type(policy).__module__.startswith("slice_env.")
+def is_built_in(policy_or_factory: object) -> bool:
+    return str(getattr(policy_or_factory, "__module__", "")).startswith("slice_env.")
 
 
 def acts_on_batches(policy: object) -> bool:
@@ -33,7 +34,10 @@ class Seat:
     def __init__(self, source: Source, env: ParallelSlicesEnv, agent: str, form: str) -> None:
         self.policy: Any
         self.policy, form = source.make(env, agent, form)
-        self.index, self.form = env.possible_agents.index(agent), env.in_form(form).form
+        self.index = env.possible_agents.index(agent)
+        self.form: Form = env.in_form(form).form
+        if isinstance(self.policy, InOtherForm):  # from a factory that calls `load_policy`
+            self.policy, self.form = self.policy.seat.policy, self.policy.seat.form
         self._check = ActionCheck([agent], self.form.action_space)
 
     def full_actions(self, observation: Float32Array, one_by_one: bool = False) -> np.ndarray:
@@ -46,6 +50,35 @@ class Seat:
         else:
             action = self._check.of_copies(self.policy.act_batch(encoded), len(encoded))
         return self.form.decode(action, observation)
+
+
+class InOtherForm:
+    """Lets a policy play in an environment of another form, by giving it full actions."""
+
+    def __init__(self, seat: Seat, env: ParallelSlicesEnv) -> None:
+        self.seat, self._core, self._is_given_full = seat, env.core, env.form.is_full
+        self.sees_state = getattr(seat.policy, "sees_state", False)
+
+    def require_playable(self) -> None:
+        if self._core.envs > 1 and not self._is_given_full:
+            raise InputError(
+                "A vector environment takes actions in its own form only, and this policy plays "
+                "another. Use the full form, or give the policy as `opponents` of make_vec."
+            )
+
+    def reset(self) -> None:
+        self.seat.policy.reset()
+
+    def act(self, observation: Float32Array) -> np.ndarray:
+        if self._is_given_full:
+            return self.act_batch(np.asarray(observation)[None])[0]
+        self._core.require_episode()
+        full = self._core.last_observation[:, self.seat.index]
+        return np.asarray(self.act_batch(full)[0]).view(FullAction)
+
+    def act_batch(self, observations: Float32Array) -> np.ndarray:
+        self.require_playable()
+        return self.seat.full_actions(observations)
 
 
 class Lineup:

@@ -187,3 +187,20 @@ def test_a_damaged_suite_file_is_refused(suite, damage, message, tmp_path):
     (tmp_path / "suite.json").write_text(json.dumps(stored))
     with pytest.raises(InputError, match=message):
         SuiteResults.load(tmp_path)
+
+
+@pytest.mark.parametrize("episodes", [1, 3])
+def test_a_factory_that_loads_the_rule_plays_it_under_another_form(episodes):
+    def mine(env, agent):
+        return slice_env.load_policy("rule", env, agent)
+
+    task = Task(short("scpa", "small"), form="compact")
+    scores = slice_env.evaluate([mine, "rule"], task, episodes=episodes, workers=1).policies
+    assert scores["mine"].metrics == scores["rule"].metrics
+    assert scores["mine"].marks() == scores["rule"].marks() and scores["mine"].full_form
+
+
+def test_a_vector_of_another_form_refuses_the_rule_when_it_is_loaded():
+    envs = slice_env.vector_env("scpa", "small", num_envs=2, form="compact")
+    with pytest.raises(InputError, match="its own form only"):
+        slice_env.load_policy("rule", envs, "video")
