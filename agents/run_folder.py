@@ -11,10 +11,10 @@ class RunFolder:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._checkpoint, self._tensors = load_checkpoint(folder)
-        self.form, self.checksum = self._checkpoint.form, self._checkpoint.sha256
+        self.checkpoint, self._tensors = load_checkpoint(folder)
+        self.form, self.checksum = self.checkpoint.form, self.checkpoint.sha256
 
     def __call__(self, env: PolicyEnv, agent: str) -> Policy:
         from slice_env.agents.policy import LearnedPolicy
 
-        return LearnedPolicy(env, agent, self._checkpoint, self._tensors, self._folder)
+        return LearnedPolicy(env, agent, self.checkpoint, self._tensors, self._folder)

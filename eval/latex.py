@@ -121,7 +121,10 @@ def _pages(table: Table) -> Iterator[Table]:
 def _float(table: Table, size: str, is_first: bool) -> str:
     names, scores = len(table.group_headings) + 1, max(len(table.headings), 1)
     headings = [_stack(_wrapped(name, _MAX_GROUP), "bl") for name in table.group_headings]
-    headings += ["policy", *(_stack(_wrapped(h, _MAX_HEADING), "br") for h in table.headings)]
+    headings += [
+        table.row_heading,
+        *(_stack(_wrapped(h, _MAX_HEADING), "br") for h in table.headings),
+    ]
     lines = [r"\toprule", " & ".join(headings) + r" \\", r"\midrule"]
     for index, (group, row) in enumerate(table.grouped()):
         lines += [r"\addlinespace"] * (index > 0 and any(group))

@@ -27,6 +27,8 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Row]
     notes: Sequence[str] = field(default_factory=list)
+    row_heading: str = "policy"
+    """What the rows' `policy` names, in a table that is not of policies."""
 
     def blocks(self, most: int) -> list["Table"]:
         """The same table in parts of equal width, each with at most this many scores in a row."""

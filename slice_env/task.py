@@ -142,9 +142,8 @@ class Task:
                     sources.append(task.game)
         if not sources:
             return None, False
-        tuned_on = Task(sources[0])
         plugins = (None if isinstance(self.reward, str) else self.reward), self.path_loss
-        worlds = _world_of(tuned_on), _world_of(tuned_on.for_test())
+        worlds = _tuned_worlds(sources[0])
         is_tuned = _world_of(self) in worlds and not any((*plugins, self.mobility))
         return sources[0].tuned_rule, is_tuned
 
@@ -234,6 +233,13 @@ Any id can be looked up, but a loop meets the first edition's ten, as `score_sui
 def _world_of(task: Task) -> dict[str, Any]:
     """Its scenario, whatever that is called and however long it is played."""
     return dict(task.scenario) | {"description": None, "steps": None}
+
+
+@cache
+def _tuned_worlds(game: Game) -> tuple[dict[str, Any], ...]:
+    """Where a built-in game's or task's rule counts as tuned. Every rule that is made asks."""
+    tuned_on = Task(game)
+    return _world_of(tuned_on), _world_of(tuned_on.for_test())
 
 
 def reward_names(game: Game) -> list[str]:

@@ -1,4 +1,4 @@
-"""Scoring policies on the suite, between its rule and its bound."""
+"""Scoring policies on the suite, beside each task's rule and bound."""
 
 from slice_env.eval.suite.results import SuiteResults
 from slice_env.eval.suite.scoring import score_suite

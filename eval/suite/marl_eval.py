@@ -61,10 +61,16 @@ def marl_eval_data(results: SuiteResults) -> dict[str, Any]:
 
 
 def _entries(task: TaskResult, run: Run) -> dict[str, Any]:
-    """An episode's score is its lead on the rule over the mean gap. They average to the score."""
+    """An episode's score is its lead on the rule over the mean gap. They average to the score.
+
+    Likewise for `normalised`, from the lead on `idle`.
+    """
     metric = np.array(run.by_episode, float)
     metrics = {
         "return": (metric if task.higher_is_better else 0.0 - metric).tolist(),
         "score": ((metric - task.rule_by_episode) / (task.bound - task.rule) + 0.0).tolist(),
     }
+    if task.idle is not None:
+        lead = metric - task.idle_by_episode
+        metrics["normalised"] = (lead / (task.bound - task.idle) + 0.0).tolist()
     return {"step_1": {"step_count": run.steps} | metrics, "absolute_metrics": metrics}

@@ -1,9 +1,11 @@
 """`slice-env list`."""
 
+from typing import Any
+
 from slice_env.cli import options
 from slice_env.cli.terminal import print_json, print_table
 from slice_env.registry import GAMES, baselines_of
-from slice_env.suite import SUITE
+from slice_env.suite import EDITIONS, SUITE
 
 
 def list_all(json: options.Json = False) -> None:
@@ -20,8 +22,14 @@ def list_all(json: options.Json = False) -> None:
         }
         for name, game in GAMES.items()
     }
-    tasks = {
-        name: {"game": game.name, "metric": game.benchmark.metric, "summary": game.summary}
+    tasks: dict[str, dict[str, Any]] = {
+        name: {
+            "game": game.name,
+            "metric": game.benchmark.metric,
+            "summary": game.summary,
+            "editions": [edition for edition, ids in EDITIONS.items() if name in ids],
+            "budget": game.benchmark.budget,
+        }
         for name, game in SUITE.items()
         if game.benchmark
     }
@@ -41,5 +49,14 @@ def list_all(json: options.Json = False) -> None:
     print()
     print_table(["scenario", "what it is"], scenarios.items(), numbers_from=2)
     print()
-    rows = [[name, *about.values()] for name, about in tasks.items()]
-    print_table(["suite task", "game", "metric", "what makes it hard"], rows, numbers_from=4)
+    rows = [
+        [
+            name,
+            *(about[key] for key in ("game", "metric", "summary")),
+            ", ".join(map(str, about["editions"])),
+            f"{about['budget']:,}" if about["budget"] else "-",
+        ]
+        for name, about in tasks.items()
+    ]
+    headings = ["suite task", "game", "metric", "what makes it hard", "editions", "budget"]
+    print_table(headings, rows, numbers_from=5)

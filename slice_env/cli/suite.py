@@ -23,12 +23,15 @@ _POLICY = (
     "A policy or a folder of runs, as for evaluate. {task} in it stands for the "
     "task's id. Repeatable. [default: pretrained]"
 )
-_TASK = "An id from `slice-env list`. Repeatable. [default: all]"
+_TASK = "An id from `slice-env list`. Repeatable. [default: the edition's]"
 
 
 def suite(
     policy: Annotated[list[str] | None, Option(help=_POLICY)] = None,
     task: Annotated[list[str] | None, Option(help=_TASK, metavar="ID")] = None,
+    edition: Annotated[
+        int, Option(help="1 has ten tasks. 2 has twelve, an aggregate and two tracks.")
+    ] = 1,
     seed: Annotated[
         int | None, Option(min=0, help="The first seed, in place of the test seeds.")
     ] = None,
@@ -44,7 +47,7 @@ def suite(
     ray_address: options.RayAddress = None,
     json: options.Json = False,
 ) -> None:
-    """Score policies on the benchmark suite: 0 is a tuned rule, and 1 a bound."""
+    """Score policies on the benchmark suite, beside a tuned rule and a bound."""
     from slice_env.eval.driver import REPORT_FILE
     from slice_env.eval.suite import score_suite
 
@@ -52,6 +55,7 @@ def suite(
         results = score_suite(
             policy or "pretrained",
             task or None,
+            edition=edition,
             seed=seed,
             episodes=episodes,
             form=form,
@@ -72,4 +76,4 @@ def _show(results: "SuiteResults", json: bool) -> None:
     if json:
         print_json(results.summary())
         return
-    print_tables([tables.suite_table(results)])
+    print_tables(tables.suite_tables(results))

@@ -79,12 +79,12 @@ def print_tables(tables: Sequence["Table"]) -> None:
                 [
                     *group,
                     row.policy + row.suffix,
-                    *map("\n".join, row.cells),
+                    *("\n".join(filter(None, cell)) for cell in row.cells),
                     *[row.note] * bool(row.note),
                 ]
                 for group, row in block.grouped()
             ]
-            headings = [*block.group_headings, "policy", *block.headings]
+            headings = [*block.group_headings, block.row_heading, *block.headings]
             print("\n" * bool(index), end="")
             print_table(headings, rows, numbers_from=len(block.group_headings) + 1)
         if table.notes:

@@ -7,7 +7,6 @@ import pytest
 import slice_env
 from slice_env import TASKS, InputError
 from slice_env.eval.suite import SuiteResults, score_suite
-from slice_env.suite import TEST_SEED
 from slice_env.train import train
 
 SMALL = "bid-small-v0"
@@ -37,15 +36,16 @@ def test_the_rule_scores_zero_and_the_equilibrium_one(command):
     assert score["mean"] == pytest.approx(1 - priority["mean"] / task["rule"])
 
 
-def test_by_default_the_test_seeds_are_played_with_what_training_holds_out():
+def test_by_default_the_test_seeds_are_played_with_what_training_holds_out(monkeypatch):
     name = "bid-strangers-v0"
+    monkeypatch.setattr("slice_env.eval.suite.playing.TEST_SEED", 77)
     results = score_suite("priority", name)
     task = results.tasks[name]
     assert results.on_test_seeds
     assert len(task.rule_by_episode) == TASKS[name].game.benchmark.episodes
 
     def regret(game):
-        scores = slice_env.evaluate("rule", game, episodes=2, seed=TEST_SEED)
+        scores = slice_env.evaluate("rule", game, episodes=2, seed=77)
         return scores.policies["rule"].metrics["regret"].mean
 
     assert np.mean(task.rule_by_episode[:2]) == pytest.approx(regret(TASKS[name].for_test()))
@@ -62,7 +62,7 @@ def test_a_folder_of_seeds_for_each_task_is_one_method_in_every_file(command):
     )
     chosen = [word for name in names for word in ("--task", name)]
     policies = "--policy", "runs/{task}", "--policy", "mine.py:zeros"
-    result = command("suite", *chosen, *policies, "--episodes", 2, "--out", "out")
+    result = command("suite", *chosen, *policies, "--seed", 0, "--episodes", 2, "--out", "out")
     assert "runs/{task} (2 runs)" in result.out
     assert "not the test seeds" in result.out
     assert "leaves out 'mine.py:zeros', which has one run" in result.err
@@ -93,7 +93,7 @@ def test_ctrl_c_keeps_the_tasks_that_were_finished(tmp_path):
         return act
 
     with pytest.raises(KeyboardInterrupt) as stopped:
-        score_suite(policy, [SMALL, "bid-urban-v0"], episodes=1, out=tmp_path, workers=1)
+        score_suite(policy, [SMALL, "bid-urban-v0"], seed=0, episodes=1, out=tmp_path, workers=1)
     assert stopped.value.finished == SuiteResults.load(tmp_path)
     assert stopped.value.finished.summary()["partial"]
     assert list(stopped.value.finished.tasks) == [SMALL]
