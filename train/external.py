@@ -11,6 +11,7 @@ from torch import nn
 from slice_env._jit.arrays import FloatArray
 from slice_env.agents.mlp import Mlp, sizes_of
 from slice_env.envs.core import Core
+from slice_env.envs.forms import Form
 from slice_env.settings import Fraction, Number, PositiveCount, Settings
 from slice_env.task import Task
 from slice_env.train.divergence import DivergenceError
@@ -31,6 +32,10 @@ class ExternalSettings(Settings):
     gamma: Fraction = 0.9
     log_std_init: Annotated[Number, Field(ge=-10, le=2)] = -1.5  # of a Gaussian policy
 
+    def mlp(self, form: Form) -> dict[str, Any]:
+        """The settings of the `Mlp` that plays the trained policy."""
+        return sizes_of(form, form.layout) | {"hidden_size": self.hidden_size}
+
 
 class ExternalLearner(Learner):
     """One policy for all agents. An update takes one whole episode of each copy."""
@@ -47,8 +52,8 @@ class ExternalLearner(Learner):
 
     @classmethod
     def networks(cls, core: Core, settings: ExternalSettings) -> dict[str, nn.Module]:
-        form, sizes = core.form, sizes_of(core.form, core.form.layout)
-        return {"network.": Mlp(form, form.layout, **sizes, hidden_size=settings.hidden_size)}
+        form = core.form
+        return {"network.": Mlp(form, form.layout, **settings.mlp(form))}
 
     @classmethod
     def batch_bytes(cls, core: Core, settings: ExternalSettings) -> float:
@@ -76,11 +81,11 @@ class ExternalLearner(Learner):
         yield log_of(self.envs.core, reward, regret)
 
     def attach(self, envs: VectorSlicesEnv, settings: ExternalSettings) -> None:
-        core, layout = envs.core, envs.observation_layout
+        core = envs.core
         core.tracks_regret = core.regret_is_exact
         self.envs = envs
         self.steps_per_yield = envs.num_envs * envs.scenario.steps
-        self.network_settings = sizes_of(core.form, layout) | {"hidden_size": settings.hidden_size}
+        self.network_settings = settings.mlp(core.form)
 
     def share_parameters(self, model: nn.Module, actor: list[nn.Module]) -> None:
         """Keep the linear layers of `actor` as an `Mlp`, and the rest of `model` as auxiliary."""

@@ -59,6 +59,43 @@ def test_a_resumed_run_reaches_the_weights_of_an_unbroken_one(algorithm, tmp_pat
     assert weights("broken", 16) != weights("broken", 32, resume=True) == weights("unbroken", 32)
 
 
+NORMALISED = TINY | {"norm_obs": True, "norm_reward": True, "n_steps": 2, "gamma": 0.9}
+
+
+def test_sb3_with_vec_normalize_is_stored_whole_and_resumes_exactly(tmp_path, monkeypatch):
+    def weights(name, steps, **options):
+        train(tmp_path / name, "sb3", scenario=SHORT, steps=steps, settings=NORMALISED, **options)
+        return load_checkpoint(tmp_path / name)[0].sha256
+
+    learners, update = [], Sb3Learner.update
+    monkeypatch.setattr(Sb3Learner, "update", lambda *a: learners.append(a[0]) or update(*a))
+    assert weights("broken", 16) != weights("broken", 32, resume=True) == weights("unbroken", 32)
+    env, model = slice_env.parallel_env("scpa", SHORT), learners[-1].model
+    agent, observation = next(iter(env.reset(seed=0)[0].items()))
+    ours = slice_env.load_policy(tmp_path / "unbroken", env, agent).act(observation)
+    theirs = model.predict(model.env.normalize_obs(observation), deterministic=True)[0]
+    assert ours == pytest.approx(theirs, abs=1e-6)
+    assert ours != pytest.approx(model.predict(observation, deterministic=True)[0], abs=1e-6)
+
+
+def test_sb3_anneals_its_learning_rate_over_the_budget(tmp_path, monkeypatch):
+    rates, update = [], Sb3Learner.update
+
+    def recording(learner, seed):
+        played = update(learner, seed)
+        rates.append(learner.optimizer.param_groups[0]["lr"])
+        return played
+
+    monkeypatch.setattr(Sb3Learner, "update", recording)
+    train(tmp_path, "sb3", scenario=SHORT, steps=32, settings=TINY | {"anneal": True})
+    assert rates == pytest.approx([1e-3, 0.75e-3, 0.5e-3, 0.25e-3])
+
+
+def test_sb3_refuses_a_rollout_that_does_not_divide_the_episode(tmp_path):
+    with pytest.raises(InputError, match="n_steps is 3, but must divide the 4 steps"):
+        train(tmp_path, "sb3", scenario=SHORT, steps=1, settings={"n_steps": 3})
+
+
 @both
 def test_it_learns_to_answer_its_rivals(algorithm, tmp_path):
     train(tmp_path, algorithm, scenario="small", steps=16_384)
