@@ -9,7 +9,7 @@ BENCHMARK = Benchmark(
     "xapp-cell-v0",
     "rate and deadline SLAs, seen through KPMs alone",
     "loss",
-    256,
+    512,
     ZERO_LOSS,
     bound_name="a loss of 0",
     proven=True,

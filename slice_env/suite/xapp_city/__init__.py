@@ -9,7 +9,7 @@ BENCHMARK = Benchmark(
     "xapp-city-v0",
     "21 cooperating cells, coupled by interference",
     "loss",
-    32,
+    256,
     ZERO_LOSS,
     bound_name="a loss of 0",
     proven=True,
