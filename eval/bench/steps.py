@@ -19,27 +19,27 @@ from slice_env.views.vector import vector_env
 from slice_env.world.world import World
 
 _FRAME = "one radio frame in float64 NumPy"
-_COPIES = 64
+COPIES = 64
 
 
 def rows() -> Iterator[Row]:
     urban = load_scenario("urban")
     bare = Task("scpa", urban)
-    players = _player(bare, _COPIES, 1), _player(bare, _COPIES, 2), _halves_player(bare)
+    players = player(bare, COPIES, 1), player(bare, COPIES, 2), _halves_player(bare)
     works = stepper(urban), *players[1:], _framer(urban)
     single, *episodes, frame = median_seconds(*works, rounds=41, span_s=0.1)
-    each, apart = (seconds / urban.steps / _COPIES for seconds in episodes)
+    each, apart = (seconds / urban.steps / COPIES for seconds in episodes)
     yield Row("an urban step through PettingZoo", _FRAME, single, frame, "faster", 8)
-    work = f"{_COPIES} urban copies on 2 threads, per copy"
+    work = f"{COPIES} urban copies on 2 threads, per copy"
     yield Row(work, _FRAME, each, frame, "faster", 30)
     yield Row(work, "two halves that never wait for each other", each, apart, "faster", 0.85)
 
     task = Task(bare, reward=_worst_user, features=_signal)
     for threads, plain in enumerate(players[:2], 1):
-        episodes = median_seconds(_player(task, _COPIES, threads), plain, rounds=15, span_s=0.1)
-        ours, theirs = (seconds / urban.steps / _COPIES for seconds in episodes)
+        episodes = median_seconds(player(task, COPIES, threads), plain, rounds=15, span_s=0.1)
+        ours, theirs = (seconds / urban.steps / COPIES for seconds in episodes)
         work = (
-            f"{_COPIES} urban copies on {pluralised(threads, 'thread')} with a reward and a feature"
+            f"{COPIES} urban copies on {pluralised(threads, 'thread')} with a reward and a feature"
         )
         yield Row(f"{work}, per copy", "the same without plug-ins", ours, theirs, "at most", 2)
 
@@ -76,11 +76,11 @@ def stepper(scenario: Scenario, game: str = "scpa", policy: str = "random") -> C
     return step
 
 
-def _player(task: Task, copies: int, threads: int) -> Callable[[], None]:
+def player(task: Task, copies: int, threads: int, idle: bool = False) -> Callable[[], None]:
     """Plays a whole episode at each call, so that every turn has its part of the resets."""
     envs = vector_env(task, num_envs=copies, threads=threads, autoreset_mode="same-step")
     envs.reset(seed=0)
-    actions = envs.action_space.sample()
+    actions = envs.action_space.sample() * (not idle)
 
     def play() -> None:
         for _ in range(task.scenario.steps):
@@ -91,7 +91,7 @@ def _player(task: Task, copies: int, threads: int) -> Callable[[], None]:
 
 def _halves_player(task: Task) -> Callable[[], None]:
     """What the machine's two cores give: each plays an episode of half the copies by itself."""
-    halves = [_player(task, _COPIES // 2, 1) for _ in range(2)]
+    halves = [player(task, COPIES // 2, 1) for _ in range(2)]
     return partial(ThreadPool(2, 2).run, lambda first, last: halves[first]())
 
 

@@ -34,9 +34,17 @@ def zeros(obs):
     return 0 * obs["active"]
 
 
-def test_a_step_is_seven_rounds_of_the_game():
-    env, dropped = slice_env.parallel_env("nes", scenario()), 0
-    for obs, market, action, _, info in steps(env, at_random(low=0)):
+@pytest.mark.parametrize(
+    ("changes", "choose"),
+    [
+        ({}, at_random(low=0)),
+        ({"slices": [BUSY | {"users": 40, "arrivals_per_s": 10}] * 2}, at_random(low=0)),
+        ({"slices": [BUSY | {"users": 40, "arrivals_per_s": 10}] * 2}, zeros),
+    ],
+)
+def test_a_step_is_seven_rounds_of_the_game(changes, choose):
+    env, dropped = slice_env.parallel_env("nes", scenario(**changes)), 0
+    for obs, market, action, _, info in steps(env, choose):
         present = obs["active"] > 0
         users = market.slice, market.cell, market.peak_rate, market.priority, market.min_rate
         ranked = nes.Market(market.share, market.alpha, *users, action[present])
@@ -100,6 +108,8 @@ def test_the_observation_shows_the_loads_and_what_is_committed():
         for own in (0, 1):
             present, rival = obs["active"][own], np.bincount(cell[1 - own], weight[1 - own], 3)
             np.testing.assert_allclose(obs["rival_load"][own], 3 * rival[cell[own]] * present, 1e-5)
+            load = 3 * np.bincount(cell[own], weight[own], 3)[cell[own]]
+            np.testing.assert_allclose(obs["own_load"][own], load * present, 1e-5)
             held = np.bincount(cell[own], obs["need"][own] * (1 - obs["fresh"][own]), 3)
             np.testing.assert_allclose(
                 obs["cell_need"][own], held.clip(0, 2)[cell[own]] * present, 1e-5

@@ -5,15 +5,16 @@ from gymnasium.spaces import Box
 
 from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray, KeyArray
 from slice_env._jit.compiled import kernel
+from slice_env._jit.elementary import vector_sum
 from slice_env.envs.core import Ratio
 from slice_env.envs.downloads import Downloads
 from slice_env.envs.idle_keys import KeysRead, all_read
 from slice_env.envs.nes.mechanism import Allocation, Mechanism, UserBatch
-from slice_env.envs.nes.observation import by_cell, layout_of, write_observation
+from slice_env.envs.nes.observation import layout_of, observe
 from slice_env.envs.on_world import WorldCore
 from slice_env.envs.world_keys import utility_keys
 from slice_env.errors import InputError
-from slice_env.games.nes.market import SHORTFALL, Market, need_of
+from slice_env.games.nes.market import SHORTFALL, Market
 from slice_env.scenario import Scenario
 from slice_env.world.plugins import WorldPlugins
 from slice_env.world.rng import Stream, uniform
@@ -91,10 +92,9 @@ class NesCore(WorldCore):
         self._end_step(first, last)
 
     def observe(self, first: int, last: int, observation: Float32Array) -> None:
-        slices = self.share, self.alpha, self.scenario.radio.bandwidth_mhz, self.cells
+        terms = self.mechanism.isolated, self.scenario.radio.bandwidth_mhz, self.cells
         users = self._batch(first, last), self._presence(first, last)[1], self.weight[first:last]
-        isolated = self.mechanism.isolated
-        write_observation(self.layout, *slices, isolated, *users, observation[first:last])
+        observe(self.share, self.alpha, *terms, *users, observation[first:last])
 
     def market(self, env: int = 0) -> Market:
         """The game of the coming step, if all arrivals are admitted. Users are in slot order."""
@@ -120,8 +120,8 @@ class NesCore(WorldCore):
         return self._guarantee[slice_] * (_draw(key) < self._probability[slice_])
 
     def cell_loads(self, env: int) -> FloatArray:
-        bid = by_cell(self._batch(env, env + 1).cell, self.weight[env : env + 1], self.cells)
-        return bid[0].sum(axis=0) * self.cells
+        bid = np.bincount(self.serving()[0][env], self.weight[env].ravel(), self.cells)
+        return bid.astype(float) * self.cells
 
     def episode_metrics(self, env: int) -> dict[str, Ratio]:
         total = dict(zip(_COUNTS, self._totals[env].T.copy(), strict=True))
@@ -186,12 +186,14 @@ class NesCore(WorldCore):
         return active, active & self._by_slice(users.fresh[first:last])
 
     def _batch(self, first: int, last: int) -> UserBatch:
-        active, _ = self._presence(first, last)
-        cell, peak_rate = (self._by_slice(link[first:last]) for link in self.serving())
-        drawn = self._by_slice(self.world.users.priority[first:last]) * active
-        priority = drawn / np.maximum(drawn.sum(axis=2, keepdims=True), 1e-300)
-        need = need_of(self.min_rate[first:last] * active, np.maximum(peak_rate, 1e-300))
-        return UserBatch(cell, peak_rate, priority, need)
+        users = self.world.users
+        cell, peak_rate, active, drawn = (
+            np.ascontiguousarray(self._by_slice(array[first:last]))
+            for array in (*self.serving(), users.active, users.priority)
+        )
+        batch = UserBatch(cell, peak_rate, np.empty(cell.shape), np.empty(cell.shape))
+        _fill_batch(active, drawn, self.min_rate[first:last], batch)
+        return batch
 
     def _by_slice(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, self.slices, self.slots)
@@ -203,3 +205,21 @@ def _draw(key: KeyArray) -> FloatArray:
     for user in range(len(key)):
         drawn[user] = uniform(key[user], Stream.GAME.value)
     return drawn
+
+
+@kernel
+def _fill_batch(
+    active: BoolArray, drawn: FloatArray, min_rate: FloatArray, batch: UserBatch
+) -> None:
+    """Write its priorities, and its needs as `need_of` gives them."""
+    envs, slices, slots = active.shape
+    for env in range(envs):
+        for s in range(slices):
+            priority, need = batch.priority[env, s], batch.need[env, s]
+            for slot in range(slots):
+                priority[slot] = drawn[env, s, slot] * active[env, s, slot]
+                peak_rate = max(batch.peak_rate[env, s, slot], 1e-300)
+                need[slot] = min(min_rate[env, s, slot] * active[env, s, slot] / peak_rate, 2.0)
+            total = max(vector_sum(priority), 1e-300)
+            for slot in range(slots):
+                priority[slot] /= total

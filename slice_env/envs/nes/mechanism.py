@@ -7,7 +7,7 @@ import numpy as np
 from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env._jit.compiled import kernel
 from slice_env.games.nes.equilibrium import TOLERANCE, Auction, play_round
-from slice_env.games.nes.response import Bidders, bidders_between
+from slice_env.games.nes.response import Bidders
 from slice_env.games.scpa.allocation import add_load, log_equivalent_rate, split_cells
 
 _MIN_UTILITY = -30.0  # A starved elastic user would otherwise make the reward infinite.
@@ -54,58 +54,101 @@ class Mechanism:
 
     def settle(self, batch: UserBatch, admitted: BoolArray, rank: FloatArray) -> Allocation:
         """Play the rounds among the `admitted`, from the split by priority."""
-        envs, slices, slots = admitted.shape
-        queue = np.lexsort((batch.need, -rank, ~admitted))
-        queue += slots * np.arange(envs * slices).reshape(envs, slices, 1)
         weight, rate = np.zeros((2, *admitted.shape))
-        allocation = Allocation(np.zeros_like(admitted), weight, rate, np.zeros((envs, slices)))
-
+        allocation = Allocation(np.zeros_like(admitted), weight, rate, np.zeros(admitted.shape[:2]))
         # An isolated slice plays the same game, but alone and on its own part of every cell.
         for players in (~self.isolated, *np.diag(self.isolated)[self.isolated]):
-            if not players.any():
-                continue
-            count = admitted.sum(axis=2) * players
-            users = queue[np.arange(slots) < count[..., None]]
-            start = np.concatenate([[0], count.cumsum()])
-            columns = {name: array.take(users) for name, array in batch._asdict().items()}
-            bidders = Bidders(rank=rank.take(users), **columns)
-            auctions = Auction(self._share, self._alpha, start, bidders, self._cells)
-            size = len(users)
-            packed = Allocation(
-                np.empty(size, bool), np.empty(size), np.empty(size), allocation.utility
-            )
-            _settle(auctions, self._rounds, self.capacity[players][0], packed)
-            for name in ("kept", "weight", "rate"):
-                getattr(allocation, name).put(users, getattr(packed, name))
+            if players.any():
+                terms = self._share, self._alpha, self._cells, self._rounds
+                capacity = self.capacity[players][0]
+                _settle(*terms, capacity, batch, admitted & players[:, None], rank, allocation)
         return allocation
 
 
 @kernel
-def _settle(auctions: Auction, rounds: int, capacity: float, out: Allocation) -> None:
-    """`auctions` holds all copies in turn, and `out` has its users packed in the same order."""
-    share, alpha, cells = auctions.share, auctions.alpha, auctions.cells
-    priority, need = auctions.users.priority, auctions.users.need
-    kept, weight, rate, utility = out.kept, out.weight, out.rate, out.utility
-    slices, offset = len(share), np.empty(len(share) + 1, np.int64)
-    for env in range(len(utility)):
-        bounds = auctions.start[env * slices : (env + 1) * slices + 1]
+def _settle(
+    share: FloatArray,
+    alpha: FloatArray,
+    cells: int,
+    rounds: int,
+    capacity: float,
+    batch: UserBatch,
+    admitted: BoolArray,
+    rank: FloatArray,
+    out: Allocation,
+) -> None:
+    """Pack each copy's admitted users, play the rounds, and write the outcome into their slots."""
+    envs, slices, slots = admitted.shape
+    size, start = slices * slots, np.zeros(slices + 1, np.int64)
+    slot_of, cell, kept = (
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size, np.bool_),
+    )
+    work = np.empty((6, size))
+    peak_rate, priority, need, user_rank, weight = work[0], work[1], work[2], work[3], work[4]
+    bidders, rate = Bidders(cell, peak_rate, priority, need, user_rank), work[5]
+    for env in range(envs):
         for s in range(slices):
-            offset[s], offset[s + 1] = bounds[s] - bounds[0], bounds[s + 1] - bounds[0]
-            for user in range(bounds[s], bounds[s + 1]):
-                weight[user] = share[s] * priority[user]
+            queue = slot_of[start[s] :]
+            count = _queue(admitted[env, s], batch.need[env, s], rank[env, s], queue)
+            start[s + 1] = start[s] + count
+            for index in range(count):
+                user, slot = start[s] + index, np.uint64(queue[index])
+                cell[user], peak_rate[user] = (
+                    batch.cell[env, s, slot],
+                    batch.peak_rate[env, s, slot],
+                )
+                priority[user], need[user] = batch.priority[env, s, slot], batch.need[env, s, slot]
+                user_rank[user] = rank[env, s, slot] if need[user] > 0 else np.inf
                 need[user] /= capacity
-        at = slice(bounds[0], bounds[slices])
-        users = bidders_between(auctions.users, bounds[0], bounds[slices])
-        auction = Auction(share, alpha, offset, users, cells)
+                weight[user] = share[s] * priority[user]
+        users = start[slices]
+        auction = Auction(share, alpha, start, bidders, cells)
         for _ in range(rounds):
-            if play_round(auction, 1.0, kept[at], weight[at]) <= TOLERANCE:
+            if play_round(auction, 1.0, kept[:users], weight[:users]) <= TOLERANCE:
                 break
         load = np.zeros(cells)
-        add_load(users.cell, weight[at], load)
-        split_cells(users.cell, users.peak_rate, weight[at], load, capacity, rate[at])
+        add_load(cell[:users], weight, load)
+        split_cells(cell[:users], peak_rate, weight, load, capacity, rate)
         for s in range(slices):
-            members = slice(bounds[s], bounds[s + 1])
-            utility[env, s] += _utility(alpha[s], priority[members], kept[members], rate[members])
+            members = slice(start[s], start[s + 1])
+            out.utility[env, s] += _utility(
+                alpha[s], priority[members], kept[members], rate[members]
+            )
+            for user in range(start[s], start[s + 1]):
+                slot = np.uint64(slot_of[user])
+                out.kept[env, s, slot], out.weight[env, s, slot] = kept[user], weight[user]
+                out.rate[env, s, slot] = rate[user]
+
+
+@kernel
+def _queue(admitted: BoolArray, need: FloatArray, rank: FloatArray, queue: IntArray) -> int:
+    """List the admitted slots as `select` wants them, and count them.
+
+    Elastic users always fit, so they come first, and only the others need sorting (by Shellsort).
+    """
+    first = 0
+    for slot in range(len(need)):
+        queue[np.uint64(first)] = slot
+        first += admitted[slot] & (need[slot] == 0)
+    end = first
+    for slot in range(len(need)):
+        if admitted[slot] & (need[slot] != 0):
+            queue[end], end = slot, end + 1
+    gap = end - first
+    while gap > 1:
+        gap = gap // 4 | 1
+        for index in range(first + gap, end):
+            slot, place = queue[index], index
+            while place >= first + gap:
+                other = queue[place - gap]
+                cheaper = (need[slot] < need[other]) | (need[slot] == need[other]) & (slot < other)
+                if not (rank[slot] > rank[other]) | (rank[slot] == rank[other]) & cheaper:
+                    break
+                queue[place], place = other, place - gap
+            queue[place] = slot
+    return end
 
 
 @kernel

@@ -4,9 +4,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray, IntArray
+from slice_env._jit.arrays import BoolArray, Float32Array, FloatArray
+from slice_env._jit.compiled import kernel
 from slice_env.envs.nes.mechanism import UserBatch
-from slice_env.envs.observation import ObservationLayout, Roles, bounds_of
+from slice_env.envs.observation import ObservationLayout, Roles, bounds_of, split_observation
+from slice_env.envs.scpa.kernels import rivals_of_all
+from slice_env.games.scpa.allocation import add_load
 from slice_env.world.link import MAX_EFFICIENCY
 
 Column = IntEnum(
@@ -15,7 +18,7 @@ Column = IntEnum(
     start=0,
 )
 Value = IntEnum("Value", "SHARE ALPHA USERS COMMITTED", start=0)
-_MAX_COMMITTED = 2.0
+_MAX_COMMITTED, _WIDTH = 2.0, len(Column)
 
 
 def layout_of(slots: int, cells: int, alpha: FloatArray) -> ObservationLayout:
@@ -40,51 +43,51 @@ def layout_of(slots: int, cells: int, alpha: FloatArray) -> ObservationLayout:
     return ObservationLayout(slots, columns, values, roles=roles)
 
 
-def by_cell(cell: IntArray, amount: FloatArray, cells: int) -> FloatArray:
-    """Sums of shape (envs, slices, cells), from arrays of shape (envs, slices, slots)."""
-    total = np.bincount(_places(cell, cells).ravel(), amount.ravel(), cell[..., 0].size * cells)
-    return total.astype(np.float64, copy=False).reshape(*cell.shape[:2], cells)
-
-
-def write_observation(
-    layout: ObservationLayout,
+@kernel
+def observe(
     share: FloatArray,
     alpha: FloatArray,
+    isolated: BoolArray,
     bandwidth_mhz: float,
     cells: int,
-    isolated: BoolArray,
     batch: UserBatch,
     fresh: BoolArray,
     weight: FloatArray,
     observation: Float32Array,
 ) -> None:
     """Loads are the last weights, summed where their users are now."""
-    active, place = batch.priority > 0, _places(batch.cell, cells)
-    users, bid = active.sum(axis=2), by_cell(batch.cell, weight, cells)
-    rivals = np.outer(~isolated, ~isolated) & ~np.eye(len(share), dtype=bool)
-    rival = np.einsum("sr,erc->esc", rivals.astype(float), bid)
-    held = by_cell(batch.cell, batch.need * ~fresh, cells)
-    needed = (rival * held / np.maximum(1 - held, 1e-30)).sum(axis=2)
-    entries = {
-        "active": active,
-        "cell": batch.cell / cells,
-        "peak_rate": batch.peak_rate / bandwidth_mhz,
-        "priority": batch.priority * users[..., None],
-        "weight": weight * (users / share)[..., None],
-        "own_load": (bid * cells).take(place),
-        "rival_load": (rival * cells).take(place),
-        "fresh": fresh,
-        "need": batch.need,
-        "cell_need": np.minimum(held, 2).take(place),
-        "share": share,
-        "alpha": alpha,
-        "users": users / cells,
-        "committed": np.minimum(needed / share, _MAX_COMMITTED),
-    }
-    for name, view in layout.unpack(observation).items():
-        view[...] = entries[name] * active if name in layout.columns else entries[name]
-
-
-def _places(cell: IntArray, cells: int) -> IntArray:
-    """Each slot's index into a flattened array of shape (envs, slices, cells)."""
-    return cell + cells * np.arange(cell[..., 0].size).reshape(*cell.shape[:2], 1)
+    cell, peak_rate, priority, need = batch.cell, batch.peak_rate, batch.priority, batch.need
+    envs, slices, slots = cell.shape
+    rival = np.empty((slices, cells))
+    for env in range(envs):
+        bid = np.zeros((slices, cells))
+        for s in range(slices):
+            add_load(cell[env, s], weight[env, s], bid[s])
+        rivals_of_all(bid, isolated, rival)
+        for s in range(slices):
+            held, users, needed = np.zeros(cells), 0, 0.0
+            for slot in range(slots):
+                users += priority[env, s, slot] > 0
+                held[np.uint64(cell[env, s, slot])] += need[env, s, slot] * (
+                    not fresh[env, s, slot]
+                )
+            for index in range(cells):
+                rival[s, index] *= not isolated[s]
+                needed += rival[s, index] * held[index] / max(1 - held[index], 1e-30)
+            table, values = split_observation(observation[env, s], slots, _WIDTH)
+            per_share = users / share[s]
+            for slot in range(slots):
+                place, present = np.uint64(cell[env, s, slot]), 1.0 * (priority[env, s, slot] > 0)
+                table[slot, Column.ACTIVE] = present
+                table[slot, Column.CELL] = present * cell[env, s, slot] / cells
+                table[slot, Column.PEAK_RATE] = present * peak_rate[env, s, slot] / bandwidth_mhz
+                table[slot, Column.PRIORITY] = priority[env, s, slot] * users
+                table[slot, Column.WEIGHT] = present * weight[env, s, slot] * per_share
+                table[slot, Column.OWN_LOAD] = present * bid[s, place] * cells
+                table[slot, Column.RIVAL_LOAD] = present * rival[s, place] * cells
+                table[slot, Column.FRESH] = present * fresh[env, s, slot]
+                table[slot, Column.NEED] = present * need[env, s, slot]
+                table[slot, Column.CELL_NEED] = present * min(held[place], 2.0)
+            values[Value.SHARE], values[Value.ALPHA] = share[s], alpha[s]
+            values[Value.USERS] = users / cells
+            values[Value.COMMITTED] = min(needed / share[s], _MAX_COMMITTED)

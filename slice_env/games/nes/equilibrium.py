@@ -115,5 +115,6 @@ def _relative_distance(one: FloatArray, other: FloatArray) -> float:
     largest = 0.0
     for user in range(len(one)):
         scale = max(one[user], other[user], 1e-300)
-        largest = max(largest, abs(one[user] - other[user]) / scale)
+        if abs(one[user] - other[user]) > largest * scale:
+            largest = abs(one[user] - other[user]) / scale
     return largest

@@ -14,7 +14,9 @@ import numpy as np
 
 from slice_env._jit.arrays import BoolArray, FloatArray, IntArray
 from slice_env._jit.compiled import inline, kernel
+from slice_env._jit.elementary import vector_sum
 from slice_env.games.nes.market import Market
+from slice_env.games.nes.proportional import proportional_weights
 from slice_env.games.nes.selection import ROUNDING, total_weight_needed
 from slice_env.games.scpa.allocation import add_load
 from slice_env.games.scpa.response import RESERVE, best_bids, value_cells
@@ -55,10 +57,29 @@ def best_weights(
     rival: FloatArray,
     weight: FloatArray,
 ) -> None:
-    """Replace `weight` with the best that meets the needs of the `kept` users, who must fit.
+    """Replace `weight` with the best that meets the needs of the `kept` users, who must fit."""
+    if alpha == 1:
+        cell, priority, need = bidders.cell, bidders.priority, bidders.need
+        proportional_weights(share, cell, priority, need, kept, rival, weight)
+    else:
+        alpha_fair_weights(share, alpha, bidders, kept, rival, weight)
+    # Minimum bids exceed the share if the needs use it all.
+    spent = vector_sum(weight)
+    if spent > share:
+        for user in range(len(weight)):
+            weight[user] *= share / spent
 
-    The old weights warm-start the search.
-    """
+
+@kernel
+def alpha_fair_weights(
+    share: float,
+    alpha: float,
+    bidders: Bidders,
+    kept: BoolArray,
+    rival: FloatArray,
+    weight: FloatArray,
+) -> None:
+    """The active-set method for any α. The old weights warm-start the search."""
     cell, peak_rate = bidders.cell, bidders.peak_rate
     priority, need = bidders.priority, bidders.need
     users, cells = len(cell), len(rival)
@@ -110,15 +131,3 @@ def best_weights(
         weight[user] = need[user] * load[cell[user]] * kept[user]
     for index in range(count):
         weight[unpinned[index]] = split[index]
-    _clip_to_share(share, weight)
-
-
-@kernel
-def _clip_to_share(share: float, weight: FloatArray) -> None:
-    """Scale the weights down to the share, which minimum bids exceed if the needs use it all."""
-    spent = 0.0
-    for user in range(len(weight)):
-        spent += weight[user]
-    if spent > share:
-        for user in range(len(weight)):
-            weight[user] *= share / spent

@@ -53,16 +53,18 @@ def select(
     Users must be sorted by descending rank, then by ascending need. A user who does not fit is
     skipped, and those of lower rank are still considered.
     """
-    users, held = len(cell), np.zeros(len(rival))
+    users, held, first = len(cell), np.zeros(len(rival)), 0
+    while first < users and need[first] == 0:  # Elastic users always fit.
+        first += 1
     for user in range(users):
-        held[cell[user]] += need[user]
         kept[user] = True
+    for user in range(first, users):
+        held[cell[user]] += need[user]
     remaining_weight = share * (1 + ROUNDING)
     if total_weight_needed(rival, held) <= remaining_weight:
         return
 
     held, trial, cost = np.zeros(len(rival)), np.empty(len(rival)), np.empty(users)
-    first = 0
     while first < users:
         end = first + 1
         while end < users and rank[end] == rank[first]:

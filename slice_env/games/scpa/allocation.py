@@ -56,7 +56,7 @@ def rates_under(market: Market, weight: FloatArray, load: FloatArray) -> FloatAr
 def add_load(cell: IntArray, weight: FloatArray, load: FloatArray) -> None:
     """Add each user's weight to the load of its cell."""
     for user in range(len(cell)):
-        load[cell[user]] += weight[user]
+        load[np.uint64(cell[user])] += weight[user]
 
 
 @kernel
