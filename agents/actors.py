@@ -2,12 +2,14 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
 import torch
 from gymnasium.spaces import Box
 from torch import Tensor, nn
-from torch.distributions import Categorical, Distribution, Normal
+from torch.distributions import Categorical, Distribution
 
 from slice_env.agents.critic import Critic, MlpCritic
+from slice_env.agents.distributions import FixedStdNormal
 from slice_env.agents.layers import FlatEncoder, zero_initialised
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.envs.actions import choices_of
@@ -36,13 +38,16 @@ class Actor(nn.Module):
         self.layout = layout
         self.space: Any = core.action_space
         self.choices = choices_of(self.space)
+        self._limits_by_device: dict[torch.device, Tensor] = {}
 
     def distribution(self, output: Tensor, action_std: float) -> Distribution:
         if self.choices is None:
-            return Normal(output, action_std, validate_args=False)
+            return FixedStdNormal(output, action_std)
         logits = output.reshape(len(output), len(self.choices), -1)
-        padding = torch.arange(logits.shape[-1]) >= torch.tensor(self.choices)[:, None]
-        return Categorical(logits=logits.masked_fill(padding, LOG_ZERO), validate_args=False)
+        if self.choices.min() < logits.shape[-1]:
+            choice = torch.arange(logits.shape[-1], device=output.device)
+            logits = logits.masked_fill(choice >= self._limits(output.device)[:, None], LOG_ZERO)
+        return Categorical(logits=logits, validate_args=False)
 
     def entropy_bonus(self, distribution: Distribution) -> Tensor:
         """What `ent_coef` multiplies, for each dimension."""
@@ -56,8 +61,18 @@ class Actor(nn.Module):
         """By default, tanh squashes a sample into a `Box`, and a discrete one is the action."""
         if not isinstance(self.space, Box):
             return sample.reshape(len(sample), *self.space.shape)
-        low, high = torch.tensor(self.space.low), torch.tensor(self.space.high)
-        return ((high + low) / 2 + (high - low) / 2 * sample.tanh()).clamp(low, high)
+        low, high = self._limits(sample.device)
+        return ((high + low + (high - low) * sample.tanh()) / 2).clamp(low, high)
+
+    def _limits(self, device: torch.device) -> Tensor:
+        """The bounds of a `Box`, or each dimension's number of choices. They are sent once."""
+        if (limits := self._limits_by_device.get(device)) is None:
+            is_box = isinstance(self.space, Box)
+            array = np.stack([self.space.low, self.space.high]) if is_box else self.choices
+            limits = torch.tensor(array).to(device)
+            if not torch.compiler.is_compiling():
+                self._limits_by_device[device] = limits
+        return limits
 
 
 class MlpActor(Actor):

@@ -3,12 +3,13 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self
 
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode, _pop_mode, _push_mode
 
+_HOST = "cpu", "meta"
 _LOCK = threading.RLock()
 _THREAD_COUNTS: dict[int, int] = {}
 """For each thread that is inside `one_thread`, the count that it will put back."""
@@ -34,16 +35,35 @@ def one_thread() -> Iterator[None]:
             torch.set_num_threads(_THREAD_COUNTS.pop(thread))
 
 
+class Generators:
+    """A generator for each kind of device, since one on the CPU cannot draw for a GPU."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self.cpu = torch.Generator()
+        self.manual_seed(seed)
+
+    def manual_seed(self, seed: int) -> None:
+        self._seed, self._others = seed, dict[torch.device, torch.Generator]()
+        self.cpu.manual_seed(seed)
+
+    def on(self, device: torch.device) -> torch.Generator:
+        if device.type in _HOST:
+            return self.cpu
+        if device not in self._others:
+            self._others[device] = torch.Generator(device).manual_seed(self._seed)
+        return self._others[device]
+
+
 class DrawingFrom(TorchDispatchMode):
-    """In this context and thread, what would draw from torch's global generator uses `generator`.
+    """In this context and thread, what would draw from torch's global generators uses these.
 
     Layers, distributions and dropout take no generator, and users' actors are made of them. Every
     operation passes through Python meanwhile, so keep the context narrow.
     """
 
-    def __init__(self, generator: torch.Generator) -> None:
+    def __init__(self, generators: Generators) -> None:
         super().__init__()
-        self._generator = generator
+        self._generators = generators
 
     # The base class also saves and restores global flags, which two threads would leave set.
     def __enter__(self) -> Self:
@@ -63,16 +83,24 @@ class DrawingFrom(TorchDispatchMode):
             isinstance(argument, torch.Generator) for argument in (*args, *kwargs.values())
         ):
             return func(*args, **kwargs)
+        devices = (argument.device for argument in args if isinstance(argument, torch.Tensor))
+        device = kwargs.get("device") or next(devices, torch.device("cpu"))
+        generator = self._generators.on(device)
         if overload := _overload_with_generator(func):
-            return overload(*args, **kwargs | {"generator": self._generator})
+            return overload(*args, **kwargs | {"generator": generator})
+        get_state, set_state = torch.get_rng_state, torch.set_rng_state
+        if device.type not in _HOST:
+            module = torch.get_device_module(device)
+            get_state = partial(module.get_rng_state, device)
+            set_state = partial(module.set_rng_state, device=device)
         with _LOCK:  # This operation cannot be given a generator, so it borrows the global one.
-            before = torch.get_rng_state()
-            torch.set_rng_state(self._generator.get_state())
+            before = get_state()
+            set_state(generator.get_state())
             try:
                 return func(*args, **kwargs)
             finally:
-                self._generator.set_state(torch.get_rng_state())
-                torch.set_rng_state(before)
+                generator.set_state(get_state())
+                set_state(before)
 
 
 @cache

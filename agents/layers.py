@@ -1,5 +1,7 @@
 """Small building blocks of the networks."""
 
+from collections.abc import Iterable
+
 import torch
 from torch import Tensor, nn
 
@@ -21,6 +23,19 @@ def zero_initialised(inputs: int, outputs: int) -> nn.Linear:
     return layer
 
 
+class Columns:
+    """Some columns of a table. Joining slices is faster than indexing, and sends no index."""
+
+    def __init__(self, indices: Iterable[int]) -> None:
+        chosen = list(indices)
+        starts = [index for index in chosen if index - 1 not in chosen]
+        ends = [index + 1 for index in chosen if index + 1 not in chosen]
+        self.count, self._runs = len(chosen), list(map(slice, starts, ends)) or [slice(0)]
+
+    def of(self, table: Tensor) -> Tensor:
+        return torch.cat([table[..., run] for run in self._runs], dim=-1)
+
+
 class Normaliser(nn.Module):
     """Standardises its inputs and their logarithms. `fit` sets the statistics once, for good."""
 
@@ -40,11 +55,11 @@ class Normaliser(nn.Module):
             self.mean, self.scale = both.mean(dim=0), 1 / both.std(dim=0).maximum(min_std)
 
     def forward(self, inputs: Tensor) -> Tensor:
-        return ((self._with_logarithms(inputs) - self.mean) * self.scale).clamp(-8, 8)
+        return self._with_logarithms(inputs).sub_(self.mean).mul_(self.scale).clamp_(-8, 8)
 
     @staticmethod
     def _with_logarithms(inputs: Tensor) -> Tensor:
-        return torch.cat([inputs, (inputs.abs() + 0.01).log()], dim=-1)
+        return torch.cat([inputs, inputs.abs().add_(0.01).log_()], dim=-1)
 
 
 class NormalisedInputs(nn.Module):

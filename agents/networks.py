@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from slice_env.agents.actors import Actor
+from slice_env.agents.pooling import needs_fixed_shapes
 from slice_env.agents.recurrent import MAX_MEMORY_SIZE, Memory, MemoryPer, Recurrent
 from slice_env.envs.core import Core
 from slice_env.envs.forms import Form
@@ -54,6 +55,9 @@ class Actors(nn.Module):
         """The outputs for a batch of observations, each of the agent with that index."""
         if len(self.each) == 1:
             return self.each[0](observation)
+        if needs_fixed_shapes(agent):  # An actor without rows gets a gradient of 0, not None.
+            outputs = torch.stack([actor(observation) for actor in self.each])
+            return outputs[agent, torch.arange(len(agent), device=agent.device)]
         parts = [self.each[seat](observation[agent == seat]) for seat in agent.unique().tolist()]
         return torch.cat(parts)[agent.argsort(stable=True).argsort()]
 

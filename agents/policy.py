@@ -10,7 +10,7 @@ import torch
 
 from slice_env._jit.arrays import Float32Array
 from slice_env.agents.checkpoint import Checkpoint
-from slice_env.agents.isolation import DrawingFrom, one_thread
+from slice_env.agents.isolation import DrawingFrom, Generators, one_thread
 from slice_env.agents.networks import build_network, built_from
 from slice_env.agents.recurrent import Stateful
 from slice_env.envs.core import Core
@@ -84,7 +84,7 @@ class LearnedPolicy:
         seat, settings = built_from(core, env.form), checkpoint.network_settings
         build = partial(build_network, checkpoint.network, seat, layout, settings)
         check_shapes(lambda: {"network.": build()}, tensors, folder)
-        with DrawingFrom(torch.Generator()):
+        with DrawingFrom(Generators()):
             self.network = build().eval()
         self.network.load_state_dict(with_prefix("network.", tensors))
 

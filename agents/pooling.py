@@ -7,13 +7,22 @@ LOG_ZERO = -1e4
 """Stands for log 0, yet keeps gradients finite."""
 
 
+def needs_fixed_shapes(tensor: Tensor) -> bool:
+    """Whether a network must compute its padding too, rather than pick out the rows in use.
+
+    An exported graph has fixed shapes, and an accelerator would have to stop and report a count.
+    """
+    return torch.compiler.is_compiling() or not tensor.is_cpu
+
+
 class Cells:
     """Segment sums by cell. `cell` is as observed: a number over `cells`, (batch, slots)."""
 
     def __init__(self, cell: Tensor, active: Tensor, cells: int) -> None:
         self.shape, self.active = (len(cell), cells), active
         cell = (cell * cells).round().long()
-        self._index = (cell + cells * torch.arange(len(cell))[:, None]).flatten()
+        first = cells * torch.arange(len(cell), device=cell.device)
+        self._index = (cell + first[:, None]).flatten()
         self.users = self.sum(active)
         """(batch, cells)"""
 

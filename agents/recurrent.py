@@ -5,7 +5,7 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from slice_env.agents.layers import Normaliser, fit_normalisers
+from slice_env.agents.layers import Columns, Normaliser, fit_normalisers
 from slice_env.agents.pooling import Cells
 from slice_env.envs.observation import ObservationLayout
 
@@ -26,14 +26,15 @@ class Memory(nn.Module):
         self.base = layout  # without the memory
         self.layout = layout.with_features(names) if layout.rows else layout.with_values(names)
         self._per_cell = per != "row" and roles.cell is not None
-        self._inputs = [i for i, name in enumerate(layout.columns) if name not in roles.identifiers]
-        self.rows, self.values = Normaliser(len(self._inputs)), Normaliser(len(layout.values))
+        columns = enumerate(layout.columns)
+        self._inputs = Columns(index for index, name in columns if name not in roles.identifiers)
+        self.rows, self.values = Normaliser(self._inputs.count), Normaliser(len(layout.values))
         self.gru = nn.GRUCell(self.rows.outputs + self.values.outputs + 1, size)
 
     def forward(self, observation: Tensor, state: Tensor | None) -> tuple[Tensor, Tensor]:
         """The extended observation, and the next state. A state of None begins an episode."""
         (table, values), active = self.base.split(observation), self._active(observation)
-        rows, count = self.rows(table[..., self._inputs]) * active[..., None], active
+        rows, count = self.rows(self._inputs.of(table)) * active[..., None], active
         if not self.base.rows:
             rows, count = rows.sum(dim=1, keepdim=True), values.new_ones(len(values), 1)
         elif self._per_cell:
@@ -65,10 +66,11 @@ class Memory(nn.Module):
     def fit(self, observation: Tensor, generator: torch.Generator) -> Tensor:
         """Fit the normalisers. Returns `observation` with states that span the GRU's range."""
         table, values = self.base.split(observation)
-        self.rows.fit(table[..., self._inputs][self._active(observation) > 0])
+        self.rows.fit(self._inputs.of(table)[self._active(observation) > 0])
         self.values.fit(values)
         shape = len(observation), max(self.base.rows, 1), self.gru.hidden_size
-        return self._extended(observation, 2 * torch.rand(shape, generator=generator) - 1)
+        state = 2 * torch.rand(shape, generator=generator) - 1
+        return self._extended(observation, state.to(observation.device))
 
     def _active(self, observation: Tensor) -> Tensor:
         if self.base.roles.active is None:

@@ -3,8 +3,14 @@
 import torch
 from torch import Tensor, nn
 
-from slice_env.agents.layers import NormalisedInputs, Normaliser, hidden_layers, zero_initialised
-from slice_env.agents.pooling import Cells
+from slice_env.agents.layers import (
+    Columns,
+    NormalisedInputs,
+    Normaliser,
+    hidden_layers,
+    zero_initialised,
+)
+from slice_env.agents.pooling import Cells, needs_fixed_shapes
 from slice_env.envs.observation import ObservationLayout
 
 
@@ -21,8 +27,8 @@ class SetNetwork(NormalisedInputs):
         super().__init__()
         self.layout, self.agents, roles = layout, agents, layout.roles
         columns = enumerate(layout.columns)
-        self.inputs = [index for index, name in columns if name not in roles.identifiers]
-        self.row_features = Normaliser(len(self.inputs))
+        self.inputs = Columns(index for index, name in columns if name not in roles.identifiers)
+        self.row_features = Normaliser(self.inputs.count)
         self.value_features = Normaliser(len(layout.values))
         self.row = nn.Linear(self.row_features.outputs, hidden_size)
         self.value = hidden_layers(self.value_features.outputs, hidden_size)
@@ -35,7 +41,7 @@ class SetNetwork(NormalisedInputs):
 
     def fit_normalisers(self, observation: Tensor) -> None:
         table, values = self.layout.split(observation)
-        self.row_features.fit(table[..., self.inputs][self.mask(observation) > 0])
+        self.row_features.fit(self.inputs.of(table)[self.mask(observation) > 0])
         self.value_features.fit(values)
 
     def mask(self, observation: Tensor) -> Tensor:
@@ -43,19 +49,19 @@ class SetNetwork(NormalisedInputs):
         column = self.layout.roles.relevant or self.layout.roles.active
         if column is None:
             return observation.new_ones(len(observation), self.layout.rows)
-        return (self.layout.unpack(observation)[column] > 0).float()
+        table = self.layout.split(observation)[0]
+        return (table[..., self.layout.columns.index(column)] > 0).float()
 
     def forward(self, observation: Tensor) -> tuple[Tensor, Tensor]:
         """Outputs (batch, rows, outputs), and the slice's embedding (batch, hidden_size)."""
         (table, values), mask = self.layout.split(observation), self.mask(observation)
-        if torch.compiler.is_compiling():  # An exported graph has fixed shapes.
-            kept = torch.arange(self.layout.rows).expand_as(mask)
-        else:  # Only as many rows are computed as the fullest observation has unmasked.
-            kept = mask.argsort(dim=1, descending=True, stable=True)[:, : int(mask.sum(1).max())]
-        table, mask = table.take_along_dim(kept[..., None], 1), mask.gather(1, kept)
+        kept = _rows_to_compute(mask)
+        if kept is not None:
+            table = table.gather(1, kept[..., None].expand(-1, -1, table.shape[-1]))
+            mask = mask.gather(1, kept)
 
         value = self.value(self.value_features(values))
-        row = self.row(self.row_features(table[..., self.inputs])) + value[:, None]
+        row = self.row(self.row_features(self.inputs.of(table))) + value[:, None]
         row = row.relu() * mask[..., None]
         mean = row.sum(dim=1) / mask.sum(dim=1, keepdim=True).clamp(min=1)
         slice_ = self.slice(self._with_mean_over_agents(torch.cat([mean, value], dim=-1)))
@@ -66,6 +72,8 @@ class SetNetwork(NormalisedInputs):
         gain, shift = self.context(slice_)[:, None].chunk(2, dim=-1)  # FiLM conditioning
         per_row = self.head(self.row_again(torch.addcmul(shift, row, 1 + gain))) * mask[..., None]
 
+        if kept is None:
+            return per_row, slice_
         output = per_row.new_zeros(len(per_row), self.layout.rows, per_row.shape[-1])
         return output.scatter(1, kept[..., None].expand_as(per_row), per_row), slice_
 
@@ -74,3 +82,11 @@ class SetNetwork(NormalisedInputs):
             return embedding
         mean = embedding.unflatten(0, (-1, self.agents)).mean(dim=1)
         return torch.cat([embedding, mean.repeat_interleave(self.agents, dim=0)], dim=-1)
+
+
+def _rows_to_compute(mask: Tensor) -> Tensor | None:
+    """As many rows as the fullest observation has unmasked, those first. None stands for all."""
+    if needs_fixed_shapes(mask) or (most := int(mask.sum(dim=1).max())) == mask.shape[1]:
+        return None
+    # A stable sort of booleans is a radix sort in NumPy, and several times as fast as torch's.
+    return torch.from_numpy((mask == 0).numpy().argsort(axis=1, kind="stable")[:, :most])

@@ -13,19 +13,22 @@ class DivergenceError(ArithmeticError):
     """Its message is the symptom. The training loop tells the user, with what was kept."""
 
 
-def require_finite(what: str, numbers: Tensor) -> None:
-    if not math.isfinite(numbers.detach().abs().max()):
+def require_finite(what: str, numbers: Tensor | float) -> None:
+    if not math.isfinite(numbers.detach().abs().max() if isinstance(numbers, Tensor) else numbers):
         raise DivergenceError(f"{what} is not finite")
+
+
+def largest_weight(optimizer: torch.optim.Optimizer) -> Tensor:
+    with torch.no_grad():
+        weights = [p.flatten() for group in optimizer.param_groups for p in group["params"]]
+        return torch.cat(weights).abs().max()
+
+
+def require_small(weight: float) -> None:
+    if not weight <= MAX_WEIGHT:
+        raise DivergenceError(f"a weight has reached {weight:.3g}")
 
 
 def watch_weights(optimizer: torch.optim.Optimizer) -> None:
     """Check the weights after each step of `optimizer`, whichever library takes it."""
-    parameters = [p for group in optimizer.param_groups for p in group["params"] if p.numel()]
-
-    @torch.no_grad()
-    def check(*_: object) -> None:
-        largest = float(torch.cat([parameter.flatten() for parameter in parameters]).abs().max())
-        if not largest <= MAX_WEIGHT:
-            raise DivergenceError(f"a weight has reached {largest:.3g}")
-
-    optimizer.register_step_post_hook(check)
+    optimizer.register_step_post_hook(lambda *_: require_small(float(largest_weight(optimizer))))

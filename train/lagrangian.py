@@ -20,7 +20,8 @@ from slice_env.settings import Positive, Settings, suggest
 from slice_env.task import Task
 from slice_env.train.learner import Log
 from slice_env.train.objective import REWARD
-from slice_env.train.ppo import PpoLearner, PpoSettings
+from slice_env.train.ppo import PpoLearner
+from slice_env.train.ppo_settings import PpoSettings
 from slice_env.train.rollout import Rollout
 from slice_env.train.sizes import Scale
 

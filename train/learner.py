@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-import numpy as np
 import torch
 
 from slice_env._jit.arrays import BoolArray, FloatArray
+from slice_env.agents.isolation import Generators
 from slice_env.agents.policy import Tensors, with_prefix
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
@@ -34,7 +34,7 @@ class Learner(ABC):
     auxiliary = torch.nn.Module()
     """What else is learned, but not needed to play: a critic, say."""
     optimizer: torch.optim.Optimizer
-    generator: torch.Generator
+    generators: Generators
     """The source of all its random draws. The training loop seeds it before each `learn`."""
     progress = 0.0
     """The fraction of the budget that is spent. The training loop keeps it up to date."""
@@ -58,7 +58,12 @@ class Learner(ABC):
         return 0
 
     def __init__(self, task: Task, settings: Any) -> None:
-        self.settings, self.generator = settings, torch.Generator()
+        self.settings, self.generators = settings, Generators()
+
+    @property
+    def generator(self) -> torch.Generator:
+        """For what it draws on the CPU."""
+        return self.generators.cpu
 
     @abstractmethod
     def learn(self, seed: int) -> Iterator[Log]:
@@ -75,20 +80,25 @@ class Learner(ABC):
         """The costs that constraints limit, so far in an episode or rollout that is unfinished."""
         return {}
 
+    @property
+    def updates(self) -> int:
+        """How many steps the optimizer has taken."""
+        return int(next(iter(self.optimizer.state.values()), {"step": 0})["step"])
+
     def anneal(self, learning_rate: float, warmup_updates: int = 50) -> None:
         """Set the learning rate: a linear warm-up, and a cosine decay over the budget."""
-        state = next(iter(self.optimizer.state.values()), {"step": 0})
-        warmup = min(1.0, (float(state["step"]) + 1) / warmup_updates)
+        warmup = min(1.0, (self.updates + 1) / warmup_updates)
         cosine = 1 + math.cos(math.pi * min(self.progress, 1))
         for group in self.optimizer.param_groups:
             group["lr"] = learning_rate * warmup * cosine / 2
 
     def tensors(self) -> Tensors:
+        """On the CPU, wherever it trains."""
         named = {f"network.{name}": value for name, value in self.network.state_dict().items()}
         named |= {f"auxiliary.{name}": value for name, value in self.auxiliary.state_dict().items()}
         for index, state in self.optimizer.state_dict()["state"].items():
             named |= {f"optimizer.{index}.{name}": value for name, value in state.items()}
-        return named
+        return {name: tensor.cpu() for name, tensor in named.items()}
 
     def restore(self, tensors: Tensors) -> None:
         """Raises `ValueError` or `RuntimeError` if the tensors are not this learner's."""
@@ -114,11 +124,16 @@ def log_of(
 
     The arrays end in the axis of agents, among whom those past the slices do not count.
     """
-    counts = np.arange(len(core.agents)) < len(core.share)
-    counts = np.broadcast_to(counts if learning is None else counts & learning, reward.shape)
-    log = {"reward": float(reward[counts].mean())}
+
+    def mean(by_agent: FloatArray) -> float:
+        counted = by_agent[..., : len(core.share)]
+        if learning is not None:
+            counted = counted[learning[..., : len(core.share)]]
+        return float(counted.sum() / counted.size)
+
+    log = {"reward": mean(reward)}
     if not math.isfinite(log["reward"]):
         raise InputError(
             f"A slice that learns got no finite reward: {core.game} left its regret NaN."
         )
-    return log if regret is None else log | {"regret": float(regret[counts].mean())}
+    return log if regret is None else log | {"regret": mean(regret)}

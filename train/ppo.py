@@ -9,67 +9,45 @@ It differs from the textbook in two ways, which suit it to slices with hundreds 
 """
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
 from slice_env._jit.arrays import BoolArray, FloatArray
 from slice_env.agents.checkpoint import COST
 from slice_env.agents.critic import Critic, RowCritic
-from slice_env.agents.isolation import DrawingFrom
+from slice_env.agents.distributions import sample_from
 from slice_env.agents.networks import build_network, built_from
 from slice_env.agents.pooling import LOG_ZERO
 from slice_env.agents.recurrent import fit_all, split_network
 from slice_env.envs import FULL
 from slice_env.envs.core import Core
 from slice_env.errors import InputError
-from slice_env.settings import Fraction, Positive, PositiveCount
 from slice_env.task import Task
-from slice_env.train.divergence import require_finite
+from slice_env.train.adam import ClippedAdam
+from slice_env.train.device import CPU, fetch
+from slice_env.train.divergence import largest_weight, require_finite, require_small
 from slice_env.train.fixed_opponents import FixedOpponents
 from slice_env.train.learner import Learner, Log, log_of
-from slice_env.train.muon import ADAM_BETAS
-from slice_env.train.networks import NetworkSettings
 from slice_env.train.objective import REWARD, TrainingReward
+from slice_env.train.ppo_settings import PpoSettings
 from slice_env.train.rollout import Rollout, gae
-from slice_env.train.sizes import Coefficient, Epochs, Scale, activation_bytes
+from slice_env.train.sizes import activation_bytes
+from slice_env.train.surrogate import DIAGNOSTICS, Surrogate, clipped_loss, diagnostics
 from slice_env.views.sources import needs_import
 from slice_env.views.vector import vector_env
 
-
-class PpoSettings(NetworkSettings):
-    """A game's `learner_defaults` replace these defaults."""
-
-    num_groups: PositiveCount = 4  # episodes played side by side
-    group_size: PositiveCount = 4  # copies that play each of them
-    n_steps: PositiveCount = 16  # the length of a rollout
-    n_epochs: Epochs = 1  # passes over each rollout
-    num_minibatches: PositiveCount = 4
-    learning_rate: Scale = 0.003  # at its peak
-    gamma: Annotated[Fraction, Field(lt=1)] = 0.9
-    gae_lambda: Fraction = 0.9
-    clip_range: Scale = 0.2
-    action_std: Scale = 0.3  # of a Gaussian policy; it is fixed
-    ent_coef: Coefficient = 0.0  # it decays linearly to 0 over the budget
-    max_grad_norm: Positive = 0.5
-    critic_hidden_size: PositiveCount = 16
-    separate_actors: bool = False  # an actor for each agent, in place of parameter sharing
-    opponents: str | None = None  # a fixed policy for the other slices, in place of self-play
-    team_reward: bool = False  # every agent maximises the mean reward of all
-    row_advantages: bool = False  # an advantage for each row, from the game's `row_rewards`
-    objective: str = REWARD  # or one of the game's `objectives`
-    cost_limit: Fraction = 0.0085  # for an objective with a constraint
-
-    def actors(self) -> tuple[str, dict[str, Any]]:
-        return self.network("actors", separate_actors=self.separate_actors)
+_NUMBERS_AT_ONCE = 100_000  # Of observations: few calls of the critic, whose work fits the cache.
 
 
 class PpoLearner(Learner):
     settings_class = PpoSettings
     settings: PpoSettings
+    optimizer: ClippedAdam
+    device = CPU
     central_critic = False
 
     @staticmethod
@@ -114,8 +92,8 @@ class PpoLearner(Learner):
         self.memory, self.actors = split_network(self.network)
         self.objective = TrainingReward(self.envs.core, settings.objective, settings.cost_limit)
         self.auxiliary = nn.ModuleDict({"critic": self.critic, "objective": self.objective})
-        parameters = [*self.network.parameters(), *self.critic.parameters()]
-        self.optimizer = torch.optim.Adam(parameters, betas=ADAM_BETAS, fused=True)
+        self.optimizer = ClippedAdam([self.network, self.critic], settings.max_grad_norm)
+        self._updates: int | None = None
 
     @property
     def runs_foreign_code(self) -> bool:
@@ -126,30 +104,45 @@ class PpoLearner(Learner):
         cost = self.objective.cost(*self._seats)
         return {} if cost is None else {COST: cost}
 
+    def move_to(self, device: torch.device) -> None:
+        """Before `restore`. The Lagrange multipliers stay on the CPU, with the rewards."""
+        self.device, networks = device, [self.network.to(device), self.critic.to(device)]
+        self.optimizer = ClippedAdam(networks, self.settings.max_grad_norm)
+
+    @property
+    def updates(self) -> int:
+        """It is counted here, because reading the optimizer's count would wait for the device."""
+        if self._updates is None:
+            counts = (int(state["step"]) for state in self.optimizer.state.values())
+            self._updates = max(counts, default=0)
+        return self._updates
+
     def learn(self, seed: int) -> Iterator[Log]:
         """Collect rollouts of `n_steps` from one batch of episodes, and update after each."""
         envs, settings = self.envs, self.settings
         group = np.arange(envs.num_envs) // settings.group_size
         learning = np.ones((envs.num_envs, len(envs.core.agents)), np.bool_)
-        copies = [(envs.core, env) for env in range(envs.num_envs)]
+        copies, logged = [(envs.core, env) for env in range(envs.num_envs)], None
         if isinstance(envs, FixedOpponents):
-            learning = envs.assign_seats((seed % 2**32 + group) % len(envs.core.share))
+            logged = learning = envs.assign_seats((seed % 2**32 + group) % len(envs.core.share))
             copies = envs.copies
         self._seats = copies, learning
+        seat = torch.from_numpy(learning.argmax(axis=1)).to(self.device)
         first = envs.reset(seed=[seed + int(offset) for offset in group])[0]
         observation, state = self._remember(first, None)
         steps, rollout_state = [], None  # the memory before the rollout's first observation
         while not envs.core.finished:
             sample, log_prob, action = self._act(observation)
-            next_observation, reward, _, _, info = envs.step(action.numpy())
-            log = log_of(envs.core, reward, info.get("regret"), learning)
+            next_observation, reward, _, _, info = envs.step(action)
+            log = log_of(envs.core, reward, info.get("regret"), logged)
             earned = self.training_reward(reward, info, learning)
-            steps.append(Rollout(observation, sample, log_prob, earned, torch.from_numpy(learning)))
+            steps.append(Rollout(observation, sample, log_prob, earned, seat))
             state_before, (observation, state) = state, self._remember(next_observation, state)
             if len(steps) == settings.n_steps or envs.core.finished:
-                rollout, steps = Rollout(*map(torch.stack, zip(*steps, strict=True))), []
-                log |= self.update(rollout, observation, rollout_state)
-                rollout_state = state_before
+                # The rewards go to the device here, for the whole rollout at once.
+                parts = (torch.stack(part).to(self.device) for part in zip(*steps, strict=True))
+                log |= self.update(Rollout(*parts), observation, rollout_state)
+                steps, rollout_state = [], state_before
             if envs.core.finished and (cost := self.objective.cost(copies, learning)) is not None:
                 self.objective.update_multiplier(copies, learning)
                 log |= {COST: cost, "lagrange_multiplier": self.objective.multiplier}
@@ -167,59 +160,75 @@ class PpoLearner(Learner):
             return rewards.mean(dim=1, keepdim=True).expand_as(rewards)
         return rewards
 
-    @torch.no_grad()
     def _remember(self, observed: np.ndarray, state: Tensor | None) -> tuple[Tensor, Tensor | None]:
         """What the networks get of the observations, and the next state of the memory."""
-        observation = torch.from_numpy(observed)
+        observation = torch.from_numpy(observed).to(self.device)
         if self.memory is None:
             return observation, None
-        extended, state = self.memory(observation.flatten(0, 1), state)
+        with torch.no_grad():
+            extended, state = self.memory(observation.flatten(0, 1), state)
         return extended.unflatten(0, observed.shape[:2]), state
 
     @torch.no_grad()
-    def _act(self, observation: Tensor) -> Iterator[Tensor]:
+    def _act(self, observation: Tensor) -> tuple[Tensor, Tensor, np.ndarray]:
         """Samples of the policy, their log-probabilities, and the actions that they stand for."""
-        (envs, agents, _), flat = observation.shape, observation.flatten(0, 1)
-        actor, agent = self.actors.first, torch.arange(agents).repeat(envs)
-        output = self.actors(flat, agent)
-        require_finite("the actor's output", output.clamp(min=LOG_ZERO))  # A logit may be -inf.
-        distribution = actor.distribution(output, self.settings.action_std)
-        with DrawingFrom(self.generator):
-            sample = distribution.sample()
-        parts = sample, distribution.log_prob(sample), actor.action(sample, flat)
-        return (part.unflatten(0, (envs, agents)) for part in parts)
+        batch, flat, actor = observation.shape[:2], observation.flatten(0, 1), self.actors.first
+        output = self.actors(flat, self._every_agent(len(observation)))
+        largest = output.clamp(min=LOG_ZERO).max()  # A logit may be -inf.
+        distribution = actor.distribution(output.nan_to_num(), self.settings.action_std)
+        sample = sample_from(distribution, self.generators)
+        action, size = fetch(actor.action(sample, flat), largest)
+        require_finite("the actor's output", size)
+        log_prob = distribution.log_prob(sample).view(*batch, -1)
+        return sample.unflatten(0, batch), log_prob, action.reshape(*batch, *action.shape[1:])
+
+    def _every_agent(self, envs: int) -> Tensor:
+        """For the rows of all agents of so many copies, whose each is."""
+        agents = len(self.envs.core.agents)
+        return torch.arange(envs * agents, device=self.device) % agents
 
     def update(self, rollout: Rollout, last_observation: Tensor, state: Tensor | None) -> Log:
         """Take `n_epochs` passes of minibatch gradient steps over a rollout."""
-        settings, logs = self.settings, []
+        settings, epochs = self.settings, []
         if not self.optimizer.state:
             self._fit_scales(rollout)
         parts = [*rollout, *self._advantages(rollout, last_observation)]
         for _ in range(settings.n_epochs):
+            minibatches = []
             for *minibatch, advantage, returns in self._minibatches(parts, state):
-                loss, log = self._loss(Rollout(*minibatch), advantage, returns)
-                require_finite("the loss", loss)
-                self.optimizer.zero_grad()
-                loss.backward()
-                for network in (self.network, self.critic):
-                    nn.utils.clip_grad_norm_(network.parameters(), settings.max_grad_norm)
+                loss, surrogate = self._loss(Rollout(*minibatch), advantage, returns)
                 self.anneal(settings.learning_rate)
-                self.optimizer.step()
-                logs.append(log)
-        return {key: sum(log[key] for log in logs) / len(logs) for key in logs[0]}
+                self._updates = self.updates + 1
+                self.optimizer.descend(loss)
+                minibatches.append(surrogate)
+            epochs.append(diagnostics(minibatches, settings.clip_range))
+        means, weight = fetch(torch.stack(epochs).mean(dim=0), largest_weight(self.optimizer))
+        require_finite("the loss", float(means[:3].sum()))
+        require_small(weight)
+        return dict(zip(DIAGNOSTICS, means.tolist(), strict=True))
 
     def _minibatches(self, parts: list[Tensor], state: Tensor | None) -> Iterator[list[Tensor]]:
         """A recurrent policy gets whole sequences, through which its memory is backpropagated."""
         (steps, envs, agents), count = parts[0].shape[:3], self.settings.num_minibatches
+        shuffled = partial(
+            torch.randperm, generator=self.generators.on(self.device), device=self.device
+        )
         if self.memory is None:
-            for indices in torch.randperm(steps * envs, generator=self.generator).chunk(count):
-                yield [part.flatten(0, 1)[indices] for part in parts]
+            parts = [part.flatten(0, 1) for part in parts]
+            for indices in shuffled(steps * envs).chunk(count):
+                yield [part.index_select(0, indices) for part in parts]
             return
-        for indices in torch.randperm(envs, generator=self.generator).chunk(count):
+        for indices in shuffled(envs).chunk(count):
             observation, *rest = (part[:, indices] for part in parts)
             start = None if state is None else state.unflatten(0, (envs, -1))[indices].flatten(0, 1)
             observation = self.memory.unroll(observation.flatten(1, 2), start)
             yield [part.flatten(0, 1) for part in (observation.unflatten(1, (-1, agents)), *rest)]
+
+    def _learners(self, by_agent: Tensor, seat: Tensor) -> Tensor:
+        """From (batch, agents, ...), a row for each agent who learns."""
+        if self.settings.opponents is None:
+            return by_agent.flatten(0, 1)
+        return by_agent[torch.arange(len(seat), device=self.device), seat]
 
     def _fit_scales(self, rollout: Rollout) -> None:
         """Take the normalisation of observations and of values from the first rollout."""
@@ -228,7 +237,8 @@ class PpoLearner(Learner):
             observation if self.memory is None else self.memory.without_memory(observation)
         )
         fit_all(self.memory, [self.actors, self.critic], observation, self.generator)
-        reward, horizon = rollout.reward[rollout.learning], 1 / (1 - self.settings.gamma)
+        reward = self._learners(rollout.reward.flatten(0, 1), rollout.seat.flatten())
+        horizon = 1 / (1 - self.settings.gamma)
         spread = reward.std(correction=0) + 0.1 * reward.abs().mean()
         self.critic.mean.fill_(reward.mean() * horizon)
         self.critic.std.fill_(spread * horizon**0.5 + 1e-3)
@@ -240,8 +250,13 @@ class PpoLearner(Learner):
     @torch.no_grad()
     def _advantages(self, rollout: Rollout, last_observation: Tensor) -> tuple[Tensor, Tensor]:
         """Normalised advantages for the actor, and λ-returns for the critic."""
-        settings = self.settings
-        value = torch.stack(list(map(self._value, (*rollout.observation, last_observation))))
+        settings, steps = self.settings, len(rollout.reward)
+        at_once = max(_NUMBERS_AT_ONCE // last_observation.numel(), 1)
+        values = [self._value(part.flatten(0, 1)) for part in rollout.observation.split(at_once)]
+        last = values[0][: len(last_observation)]  # With a gamma of 0, any will do.
+        if settings.gamma:
+            last = self._value(last_observation)
+        value = torch.cat([*values, last]).unflatten(0, (steps + 1, -1))
         advantage = gae(rollout.reward, value, settings.gamma, settings.gae_lambda)
         returns = advantage + value[:-1]
         if settings.group_size > 1:
@@ -250,38 +265,27 @@ class PpoLearner(Learner):
         rms = advantage.square().mean(dim=(0, 1, 3)).sqrt()[:, None]  # for each agent
         return advantage / (rms + 0.1 * rms.mean() + 1e-12), returns
 
-    def _loss(self, batch: Rollout, advantage: Tensor, returns: Tensor) -> tuple[Tensor, Log]:
-        settings, actor, learning = self.settings, self.actors.first, batch.learning
-        observation, agent = batch.observation[learning], learning.nonzero()[:, 1]
+    def _loss(self, batch: Rollout, advantage: Tensor, returns: Tensor) -> tuple[Tensor, Surrogate]:
+        settings, actor = self.settings, self.actors.first
+        learners = partial(self._learners, seat=batch.seat)
+        observation = learners(batch.observation)
+        agent = batch.seat if settings.opponents else self._every_agent(len(batch.seat))
         distribution = actor.distribution(self.actors(observation, agent), settings.action_std)
-        log_prob = distribution.log_prob(batch.sample[learning])
-        mask = actor.mask(observation.detach()).expand_as(log_prob)
+        log_ratio = distribution.log_prob(learners(batch.sample)) - learners(batch.log_prob)
+        mask = actor.mask(observation.detach()).expand_as(log_ratio)
+        policy_loss = clipped_loss(log_ratio, learners(advantage), mask, settings.clip_range)
 
-        # The clipped surrogate objective, summed over the dimensions of an action.
-        log_ratio = (log_prob - batch.log_prob[learning]).clamp(max=5)
-        ratio, advantage = log_ratio.exp(), advantage[learning]
-        clipped = ratio.clamp(1 - settings.clip_range, 1 + settings.clip_range)
-        surrogate = torch.minimum(ratio * advantage, clipped * advantage)
-        policy_loss = -(surrogate * mask).sum(dim=1).mean()
-
-        ent_coef = settings.ent_coef * (1 - self.progress)
-        entropy_loss = -(ent_coef * actor.entropy_bonus(distribution) * mask).sum(dim=1).mean()
-
-        value_error = (self._value(batch.observation) - returns)[learning] / self.critic.std
+        value_error = learners(self._value(batch.observation) - returns) / self.critic.std
         value_loss = value_error.square().mean()
 
-        with torch.no_grad():  # The diagnostics are means over the unmasked dimensions.
-            weight = mask / mask.sum().clamp(min=1)
-            log = {
-                "policy_loss": policy_loss,
-                "value_loss": value_loss,
-                "entropy_loss": entropy_loss,
-                "entropy": (distribution.entropy() * weight).sum(),
-                "approx_kl": ((ratio - 1 - log_ratio) * weight).sum(),
-                "clip_fraction": ((ratio != clipped) * weight).sum(),
-            }
-        loss = policy_loss + entropy_loss + value_loss
-        return loss, {key: value.item() for key, value in log.items()}
+        entropy_loss = torch.zeros_like(value_loss)
+        if ent_coef := settings.ent_coef * (1 - self.progress):
+            entropy_loss = -(ent_coef * actor.entropy_bonus(distribution) * mask).sum(dim=1).mean()
+
+        losses = torch.stack([policy_loss, value_loss, entropy_loss])
+        with torch.no_grad():
+            entropy = distribution.entropy()
+        return losses.sum(), Surrogate(losses.detach(), entropy, log_ratio.detach(), mask)
 
 
 class MappoLearner(PpoLearner):

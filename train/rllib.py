@@ -72,7 +72,7 @@ class RllibLearner(ExternalLearner):
         output = self.module.forward_exploration({"obs": torch.from_numpy(observation)})
         logits = output["action_dist_inputs"]
         distribution = self.module.get_exploration_action_dist_cls().from_logits(logits)
-        with DrawingFrom(self.generator):
+        with DrawingFrom(self.generators):
             action = distribution.sample()
         require_finite("an action", action)
         return {

@@ -15,8 +15,8 @@ class Rollout(NamedTuple):
     log_prob: Tensor
     reward: Tensor
     """Its last axis has one entry, or with `row_advantages` one for each row."""
-    learning: Tensor
-    """False in the seats of fixed opponents."""
+    seat: Tensor
+    """(steps, envs): the agent who learns against fixed opponents. It is unused in self-play."""
 
 
 def gae(reward: Tensor, value: Tensor, gamma: float, gae_lambda: float) -> Tensor:

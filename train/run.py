@@ -45,6 +45,7 @@ def train(
     minutes: float | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
+    device: str = "cpu",
     eval_every: int | None = None,
     eval_episodes: int = 8,
     resume: bool = False,
@@ -59,6 +60,9 @@ def train(
     learner is the game's own `algorithm`, or `ppo` if the task has another reward.
 
     Code is never taken from a resumed run. Name its own game, plug-ins and opponents again.
+
+    `device` is torch's name of where the networks train, such as "cuda". It is not part of the run,
+    which may be resumed on another. Only our PPOs can leave the CPU.
 
     With `eval_every`, the deterministic policy plays `eval_episodes` validation episodes every so
     many steps. The scores are the result's `validation_curve`. Training is as it is without them,
@@ -80,7 +84,7 @@ def train(
             from slice_env.agents.isolation import one_thread
             from slice_env.train import start
 
-        request = start.Request(algorithm, game, scenario, choices, seed, settings or {})
+        request = start.Request(algorithm, game, scenario, choices, seed, settings or {}, device)
         with one_thread():
             with _STARTING:
                 learner, checkpoint = (
@@ -115,7 +119,7 @@ def _loop(
     steps, episodes, seconds, checkpoint = start.steps, start.episodes, start.seconds, start
     learner.progress, curve = budget.spent(steps, seconds), Curve(start.learning_curve, folder)
     progress("Training", min(learner.progress, 1.0))
-    drawing = DrawingFrom(learner.generator) if learner.runs_foreign_code else nullcontext()
+    drawing = DrawingFrom(learner.generators) if learner.runs_foreign_code else nullcontext()
     with drawing:
         learner.envs.reset(seed=0)  # Compiling is not charged to the budget.
         learner.envs.step(np.zeros(learner.envs.action_space.shape or ()))
@@ -125,7 +129,7 @@ def _loop(
     try:
         while learner.progress < 1:
             episodes += 1
-            learner.generator.manual_seed(episode_seed(start.seed, episodes))
+            learner.generators.manual_seed(episode_seed(start.seed, episodes))
             # Seeds from 2^64 up, so that no episode of training comes up in scoring.
             logs = learner.learn(2**64 + episode_seed(start.seed, episodes))
             for log in _each_within(drawing, logs):

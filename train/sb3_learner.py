@@ -99,7 +99,7 @@ class Sb3Learner(ExternalLearner):
         sample = policy.action_dist.sample
 
         def sample_from_generator() -> Tensor:
-            with DrawingFrom(self.generator):
+            with DrawingFrom(self.generators):
                 return sample()
 
         policy.action_dist.sample = sample_from_generator  # type: ignore[method-assign]

@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from slice_env._io.storage import provenance
 from slice_env.agents.checkpoint import Checkpoint, load_checkpoint
-from slice_env.agents.isolation import DrawingFrom, keep_off_accelerators
+from slice_env.agents.isolation import DrawingFrom, Generators, keep_off_accelerators
 from slice_env.agents.policy import Tensors, check_shapes, misfit
 from slice_env.aliases import with_standard_keys
 from slice_env.checks import integer
@@ -30,8 +29,10 @@ from slice_env.settings import Settings, suggest
 from slice_env.suite import SUITE
 from slice_env.task import Choices, GameLike, Task, reward_names
 from slice_env.train import model_based
+from slice_env.train.device import CPU, find_device, parse_device
 from slice_env.train.divergence import watch_weights
 from slice_env.train.learner import Learner
+from slice_env.train.ppo import PpoLearner
 from slice_env.train.sizes import require_room
 from slice_env.views.sources import needs_import
 
@@ -57,6 +58,7 @@ class Request:
     choices: Choices
     seed: int | None
     settings: Mapping[str, Any]
+    device: str = "cpu"
 
 
 def episode_seed(seed: int, episode: int) -> int:
@@ -72,7 +74,7 @@ def begin(request: Request) -> tuple[Learner, Checkpoint]:
         algorithm = task.game.algorithm if is_usual else "ppo"
     seed = integer("seed", 0 if request.seed is None else request.seed)
     settings = _settings(algorithm, task, request.settings)
-    learner = _new_learner(algorithm, make_core(task), settings, seed)
+    learner = _new_learner(algorithm, make_core(task), settings, seed, request.device)
     return learner, Checkpoint(
         game=task.game.name,
         scenario=task.scenario.stored(),
@@ -108,7 +110,7 @@ def resume(folder: Path, request: Request) -> tuple[Learner, Checkpoint]:
         )
     core = make_core(task)
     _check_sizes(folder, checkpoint, tensors, core, settings)
-    learner = _new_learner(algorithm, core, settings, checkpoint.seed)
+    learner = _new_learner(algorithm, core, settings, checkpoint.seed, request.device)
     try:
         learner.restore(tensors)
     except (RuntimeError, ValueError) as error:
@@ -140,13 +142,24 @@ def _settings(algorithm: str, task: Task, changes: Mapping[str, Any]) -> Setting
     return learner_class.settings_class.parse(chosen, algorithm)
 
 
-def _new_learner(algorithm: str, core: Core, settings: Settings, seed: int) -> Learner:
+def _new_learner(
+    algorithm: str, core: Core, settings: Settings, seed: int, device_name: str
+) -> Learner:
+    """Its weights are drawn on the CPU, so a seed gives the same start on every device."""
     learner_class = _learner_class(algorithm, core.task)
+    if not issubclass(learner_class, PpoLearner) and parse_device(device_name).type != CPU.type:
+        raise InputError(
+            f"The learner {algorithm!r} trains on the CPU alone, and cannot use {device_name}. "
+            "Leave out --device, or use ppo, mappo or ppo-lagrangian."
+        )
+    device = find_device(device_name)
     require_room(learner_class, core, settings)
-    generator = torch.Generator().manual_seed(episode_seed(seed, 0))
-    with DrawingFrom(generator):
+    generators = Generators(episode_seed(seed, 0))
+    with DrawingFrom(generators):
         learner = learner_class(core.task, settings)
-    learner.generator = generator
+    learner.generators = generators
+    if isinstance(learner, PpoLearner):
+        learner.move_to(device)
     keep_off_accelerators(learner.optimizer)
     watch_weights(learner.optimizer)
     return learner

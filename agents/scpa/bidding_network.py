@@ -6,12 +6,13 @@ import torch
 from torch import Tensor, nn
 
 from slice_env.agents.layers import NormalisedInputs, Normaliser, hidden_layers, zero_initialised
-from slice_env.agents.pooling import LOG_ZERO, Cells
+from slice_env.agents.pooling import LOG_ZERO, Cells, needs_fixed_shapes
 from slice_env.envs.core import Core
 from slice_env.envs.exponents import MAX_EXPONENT, action_of
 from slice_env.envs.observation import ObservationLayout
 
 _MIN_LOAD = 1e-9  # Loads below this are as good as none.
+_MOSTLY = 0.8  # With this part of the cells occupied, picking them out costs more than it saves.
 
 
 class ScpaBiddingNetwork(NormalisedInputs):
@@ -100,7 +101,11 @@ class ScpaBiddingNetwork(NormalisedInputs):
         )
 
     def _powers(self, occupied: Tensor, inputs: Tensor, attention: Tensor) -> Tensor:
-        """(batch, cells, 4). The MLPs are most of the cost, so they skip the unoccupied cells."""
+        """(batch, cells, 4). The MLPs are most of the cost, so they may skip unoccupied cells."""
+        if needs_fixed_shapes(occupied) or occupied.sum() > _MOSTLY * occupied.numel():
+            hidden = self.cell(inputs)
+            pooled = torch.bmm((attention * occupied)[:, None], hidden)
+            return self.bid(self.cell_in_slice(hidden + self.slice(pooled)))
         place = occupied.flatten().nonzero()[:, 0]
         row = place // self.cells
         hidden = self.cell(inputs.flatten(0, 1).index_select(0, place))

@@ -50,6 +50,9 @@ def train(
     changes: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the learner.")
     ] = None,
+    device: Annotated[
+        str, Option(help="Where PPO's networks train: cpu, cuda, cuda:N or mps.")
+    ] = "cpu",
     eval_every: Annotated[
         int | None,
         Option(min=1, metavar="N", help="Score the policy on validation seeds every N steps."),
@@ -88,6 +91,7 @@ def train(
             minutes=minutes,
             seed=seed,
             settings=settings,
+            device=device,
             eval_every=eval_every,
             eval_episodes=eval_episodes,
             resume=resume,

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import slice_env
-from slice_env.agents.isolation import DrawingFrom, one_thread
+from slice_env.agents.isolation import DrawingFrom, Generators, one_thread
 from tests.train.learners import every_learner, tiny_run
 
 
@@ -70,7 +70,7 @@ def test_loading_a_policy_draws_nothing():
 def test_a_private_generator_gives_what_the_global_one_would(draw):
     torch.manual_seed(1)
     expected, before = [draw().tolist(), draw().tolist()], global_state()
-    with DrawingFrom(torch.Generator().manual_seed(1)):
+    with DrawingFrom(Generators(1)):
         assert [draw().tolist(), draw().tolist()] == expected
     assert global_state() == before
 

@@ -7,12 +7,16 @@ import slice_env
 from slice_env import InputError, Scenario, Task
 from slice_env.agents.checkpoint import load_checkpoint
 from slice_env.agents.critic import MlpCritic, SetCritic
+from slice_env.agents.distributions import FixedStdNormal, sample_from
+from slice_env.agents.isolation import Generators
 from slice_env.agents.networks import Actors
 from slice_env.agents.set_network import SetNetwork
 from slice_env.train import run, train
+from slice_env.train.adam import ClippedAdam
 from slice_env.train.fixed_opponents import FixedOpponents
 from slice_env.train.objective import TrainingReward
 from slice_env.train.rollout import gae
+from slice_env.train.surrogate import clipped_loss
 from tests.envs.playing import SETTINGS, arguments
 
 TINY = {
@@ -187,3 +191,38 @@ def test_an_opponent_without_regret_leaves_the_curve_and_the_weights_finite(tmp_
     (point,) = train(tmp_path, scenario="small", reward="regret", **options).learning_curve
     assert point["reward"] == pytest.approx(-point["regret"])
     assert all(tensor.isfinite().all() for tensor in load_checkpoint(tmp_path)[1].values())
+
+
+def test_the_cheap_gaussian_is_torchs_and_draws_the_same_numbers():
+    mean = torch.randn(5, 3, generator=torch.Generator().manual_seed(0))
+    ours, theirs = FixedStdNormal(mean, 0.3), torch.distributions.Normal(mean, 0.3)
+    sample = sample_from(ours, Generators(1))
+    torch.testing.assert_close(sample, sample_from(theirs, Generators(1)))
+    torch.testing.assert_close(ours.log_prob(sample), theirs.log_prob(sample))
+    torch.testing.assert_close(ours.entropy(), theirs.entropy())
+    torch.testing.assert_close(ours.expand((2, 5, 3)).variance[1], ours.variance)
+
+
+def test_the_clipped_loss_and_its_gradient_are_the_textbooks():
+    log_ratio, advantage, mask = torch.randn(3, 50, 4, generator=torch.Generator().manual_seed(0))
+    log_ratio, mask = (0.3 * log_ratio).requires_grad_(), (mask > -1).float()
+    ratio = log_ratio.exp()
+    surrogate = torch.minimum(ratio * advantage, ratio.clamp(0.8, 1.2) * advantage)
+    losses = clipped_loss(log_ratio, advantage, mask, 0.2), -(surrogate * mask).sum(dim=1).mean()
+    torch.testing.assert_close(*losses)
+    torch.testing.assert_close(*(torch.autograd.grad(loss, log_ratio) for loss in losses))
+
+
+def test_the_optimizer_is_torchs_adam_after_clipping_each_network():
+    ours, theirs = ([shaken(torch.nn.Linear(3, size)) for size in (1, 9)] for _ in range(2))
+    optimizer = ClippedAdam(ours, max_grad_norm=2.0)
+    adam = torch.optim.Adam(torch.nn.ModuleList(theirs).parameters(), betas=(0.9, 0.99))
+    for inputs in torch.randn(20, 3, generator=torch.Generator().manual_seed(0)):
+        optimizer.descend(sum(network(inputs).square().sum() for network in ours))
+        adam.zero_grad()
+        for network in theirs:
+            network(inputs).square().sum().backward()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
+        adam.step()
+    for network, reference in zip(ours, theirs, strict=True):
+        torch.testing.assert_close(network.state_dict(), reference.state_dict(), atol=1e-6, rtol=0)
