@@ -12,7 +12,7 @@ BENCHMARK = Benchmark(
     "slice_env.suite.admission.bound:return_bound",
     bound_name="an LP that knows the future",
     per="arrival",
-    budget=80_000,
+    budget=96_000,
 )
 LEARNER_SETTINGS: Defaults = {"ppo": {"team_reward": True, "objective": "reward"}}
 GAME = variant(

@@ -19,7 +19,7 @@ BENCHMARK = regret_benchmark(
     "layout, shares, α and crowds drawn anew, and for the test outside their ranges",
     64,
     test_settings=_OUTSIDE_TRAINING,
-    budget=64_000,
+    budget=320_000,
 )
 LEARNER_SETTINGS: Defaults = {
     "response": {"team_reward": True, "n_steps": 4},

@@ -8,7 +8,7 @@ BENCHMARK = regret_benchmark(
     "bid-delayed-v0",
     "fast users, and loads that are reported late and with noise",
     64,
-    budget=128_000,
+    budget=384_000,
 )
 LEARNER_SETTINGS: Defaults = {
     "response": {"team_reward": True, "fixed_layout": True, "n_steps": 16},

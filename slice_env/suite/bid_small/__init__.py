@@ -4,7 +4,9 @@ from slice_env.catalog import scpa
 from slice_env.game import Defaults
 from slice_env.suite.variant import regret_benchmark, variant
 
-BENCHMARK = regret_benchmark("bid-small-v0", "the entry: 12 users on 3 cells", 256, budget=512_000)
+BENCHMARK = regret_benchmark(
+    "bid-small-v0", "the entry: 12 users on 3 cells", 256, budget=2_560_000
+)
 LEARNER_SETTINGS: Defaults = {
     "gradient": {"team_reward": True, "optimizer": "muon", "num_envs": 64}
 }

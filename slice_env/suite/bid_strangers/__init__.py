@@ -12,7 +12,7 @@ BENCHMARK = regret_benchmark(
     128,
     bound_name="the best response",
     test_settings={"kinds": _TEST_KINDS},
-    budget=256_000,
+    budget=768_000,
 )
 LEARNER_SETTINGS: Defaults = {
     "response": {"fixed_layout": True, "num_envs": 16, "n_steps": 16, "max_grad_norm": 0.005},

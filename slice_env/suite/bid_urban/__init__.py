@@ -20,7 +20,7 @@ BENCHMARK = regret_benchmark(
     "hundreds of continuous actions",
     32,
     lends_rule=_has_no_downloads,
-    budget=32_768,
+    budget=256_000,
 )
 LEARNER_SETTINGS: Defaults = {"gradient": {"team_reward": True, "optimizer": "muon"}}
 GAME = variant(scpa.GAME, BENCHMARK, __file__, LEARNER_SETTINGS, scenario="urban", reward="regret")

@@ -13,7 +13,7 @@ BENCHMARK = Benchmark(
     bound_name="the equilibrium",
     proven=True,
     reachable=True,
-    budget=4_000_000,
+    budget=32_000_000,
 )
 LEARNER_SETTINGS: Defaults = {"ppo": {}}
 GAME = variant(

@@ -15,7 +15,7 @@ BENCHMARK = Benchmark(
     proven=True,
     reachable=True,
     higher_is_better=True,
-    budget=4_000_000,
+    budget=32_000_000,
 )
 LEARNER_SETTINGS: Defaults = {"ppo": {}}
 GAME = variant(

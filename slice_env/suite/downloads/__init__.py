@@ -15,7 +15,7 @@ BENCHMARK = Benchmark(
     proven=True,
     per="arrival",
     lends_rule=has_downloads,
-    budget=128_000,
+    budget=448_000,
 )
 LEARNER_SETTINGS: Defaults = {
     "gradient": {"num_envs": 16, "learning_rate": 0.004, "later_arrivals": 0.1},

@@ -13,7 +13,7 @@ BENCHMARK = Benchmark(
     ZERO_LOSS,
     bound_name="a loss of 0",
     proven=True,
-    budget=64_000,
+    budget=256_000,
 )
 LEARNER_SETTINGS: Defaults = {"ppo": {}}
 GAME = variant(
