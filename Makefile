@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 INSTALL := $(BIN)/python $(PIP) -c constraints.txt
 
-.PHONY: demo test lint bench clients
+.PHONY: demo test lint bench clients table table-tune table-runs table-again
 
 demo: .venv/train.done
 	$(BIN)/slice-env demo
@@ -20,6 +20,25 @@ lint: .venv/dev.done
 
 bench: .venv/bench.done
 	$(BIN)/slice-env bench
+
+# The suite's table: see CONTRIBUTING.md. BenchMARL's environment has all the other learners too.
+# FOLDERS holds options of the command, such as --runs DIR, and ONLY filters, such as --method sb3.
+BOARD := OMP_NUM_THREADS=1 .venvs/benchmarl/bin/python -m leaderboard $(FOLDERS)
+
+table: .venv/train.done
+	$(BIN)/python -m leaderboard table
+
+table-tune: .venvs/benchmarl.done
+	$(BOARD) tune $(ONLY)
+
+table-runs: .venvs/benchmarl.done
+	$(BOARD) train $(ONLY)
+
+# It trains every run anew, with the candidates that were chosen, and leaves the committed records alone.
+AGAIN := runs/again
+table-again: .venvs/benchmarl.done
+	$(BOARD) --records $(AGAIN)/records --runs $(AGAIN)/runs train $(ONLY)
+	$(BOARD) --records $(AGAIN)/records table --page $(AGAIN)/results.md --figure $(AGAIN)/results.png
 
 # torch goes in first and by itself, so that no other package picks a build of it.
 .venv/train.done: pyproject.toml constraints.txt

@@ -118,6 +118,12 @@ def resume(folder: Path, request: Request) -> tuple[Learner, Checkpoint]:
     return learner, checkpoint
 
 
+def resolved(algorithm: str, task: Task, changes: Mapping[str, Any]) -> tuple[str, Settings]:
+    """The name and the settings that a new run would store, without making its learner."""
+    algorithm = _short_name(algorithm, task) or algorithm
+    return algorithm, _settings(algorithm, task, changes)
+
+
 def _learner_class(algorithm: str, task: Task) -> type[Learner]:
     learners = dict(task.game.learners) | LEARNERS
     if algorithm not in learners:

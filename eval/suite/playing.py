@@ -52,6 +52,7 @@ class TaskTest:
     """The test of the task `name`. Its players give the metric, of shape (episodes, agents or 1).
 
     An exact metric takes no episodes, and counts as one. It is NaN for a policy that has no table.
+    Unless `held_out`, it plays the distribution of training, for validation.
     """
 
     def __init__(
@@ -61,9 +62,10 @@ class TaskTest:
         seed: int | None = None,
         episodes: int | None = None,
         form: str | None = None,
+        held_out: bool = True,
     ) -> None:
         self.name, self.edition, self.benchmark = name, edition, benchmark_of(name, edition)
-        self._task = Task(TASKS[name].for_test(), form=form)
+        self._task = Task(TASKS[name].for_test() if held_out else TASKS[name], form=form)
         self._env, self.is_exact = parallel_env(self._task), self._task.game.exact is not None
         self.agents = self._env.possible_agents
         count = self.benchmark.episodes if episodes is None else episodes

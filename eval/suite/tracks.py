@@ -35,7 +35,7 @@ def training_of(task: Task, match: Match, given: Any) -> Training:
     """Of the policy in `match`, which the user gave as `given`. `task` is as it is for training."""
     factory, policy = match.source.factory, match.policies[0]
     if isinstance(factory, RunFolder):
-        return _from_checkpoint(task, factory.checkpoint)
+        return training_in(task, factory.checkpoint)
     if isinstance(factory, TunedRule) or (isinstance(policy, Baseline) and is_built_in(policy)):
         return Training("open")
     declared = _declared(task, match.source.name, [policy, given])
@@ -61,7 +61,7 @@ def _declared(task: Task, name: str, holders: Sequence[Any]) -> Training:
     return Training(track, steps, track == "model-free" and _exceeds_budget(task, steps))
 
 
-def _from_checkpoint(task: Task, checkpoint: Checkpoint) -> Training:
+def training_in(task: Task, checkpoint: Checkpoint) -> Training:
     """`train --steps` finishes the batch in which its steps run out, and the budget allows that."""
     steps, settings = checkpoint.steps, checkpoint.settings
     if checkpoint.algorithm not in _MODEL_FREE_LEARNERS:
