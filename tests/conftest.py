@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from slice_env.cli import main
+from slice_env.cli import COMPILING, main
 
 # Seeded and quick. No deadline, because the first example pays for compilation.
 settings.register_profile(
@@ -37,6 +37,7 @@ def command(capsys, tmp_path, monkeypatch):
         with pytest.raises(SystemExit) as stopped:
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
+        err = err.replace(f"{COMPILING}\n", "")  # It depends on which tests ran before.
         return SimpleNamespace(code=stopped.value.code, out=out, err=err)
 
     return run

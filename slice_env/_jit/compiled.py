@@ -1,12 +1,17 @@
 """The decorators that turn a function into a compiled, cached kernel."""
 
+import gc
 import warnings
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
+from weakref import WeakSet
 
 import numba
 import numpy as np
+from numba.core import event
+
+from slice_env._jit.notices import announce_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,11 +68,39 @@ class CallSite:
         return self._entry_point(*arguments)
 
 
+class _Compiling(event.Listener):
+    """Announces that a kernel compiles, and pauses the garbage collector until it is done.
+
+    The compiler makes millions of objects, and the collections that they set off take a tenth of
+    its time. Numba sends these events under its compiler's lock.
+    """
+
+    def __init__(self) -> None:
+        self.kernels = WeakSet[Any]()
+        self._paused_for: Any = None
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] in self.kernels:
+            announce_compiling()
+            if gc.isenabled():
+                self._paused_for = started.data
+                gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _compiling := _Compiling())
+
+
 def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
+    _compiling.kernels.add(dispatcher)
     try:
         from slice_env._jit.kernel_cache import install_cache
 

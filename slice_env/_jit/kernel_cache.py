@@ -1,4 +1,4 @@
-"""The on-disk cache of kernels. This is the only module that uses Numba's private names.
+"""The on-disk cache of kernels. Only this module and `callees` use Numba's private names.
 
 Numba's own cache watches the kernel's file alone, so it would keep a kernel after a change to a
 constant or a callee in another file. It also raises on a damaged entry, in every later run.
@@ -16,16 +16,23 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
-from numba.core.types.misc import unliteral
+
+from slice_env._jit.callees import Callee
 
 PRIVATE_NAMES = {
-    Dispatcher: ("get_call_template",),
-    FunctionCache: ("load_overload", "save_overload", "_load_overload"),
+    Dispatcher: ("get_call_template", "get_overload", "fold_argument_types"),
+    JITCodeLibrary: (
+        "_optimize_final_module",
+        "_finalize_final_module",
+        "_finalize_dynamic_globals",
+    ),
+    FunctionCache: ("load_overload", "save_overload", "_load_overload", "_index_key"),
     IndexDataCacheFile: ("_load_index", "_load_data", "_save_data", "_data_path", "_dump"),
 }
-"""The methods that are overridden or called here. If one is gone, the cache is not used."""
+"""The methods that are overridden or called. If one is gone, neither module is used."""
 _CHECKSUM_BYTES = 32
 
 
@@ -34,12 +41,13 @@ def install_cache(dispatcher: Any) -> None:
     for owner, names in (*PRIVATE_NAMES.items(), (dispatcher, ("_cache",))):
         for name in names:
             getattr(owner, name)
-    # Numba would compile a helper anew for each constant that a kernel passes to it.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
     # With no writable folder for the cache, the kernel compiles anew in each process.
+    kernel_cache = None
     with contextlib.suppress(RuntimeError):
-        dispatcher._cache = KernelCache(dispatcher)
+        kernel_cache = dispatcher._cache = KernelCache(dispatcher)
+    callee = Callee(dispatcher, kernel_cache)
+    dispatcher.get_call_template = callee.get_call_template
+    dispatcher.get_overload = callee.get_overload
 
 
 class KernelCache(FunctionCache):
@@ -58,6 +66,20 @@ class KernelCache(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # A full disk costs only the next start its speed.
             super().save_overload(signature, compiled)
+
+    def load_callee(self, types: tuple[Any, ...]) -> Any:
+        """What `save_callee` stored for these types of arguments, or None."""
+        self._cache_file._source_stamp = fingerprint(self._dispatcher)
+        with contextlib.suppress(OSError):
+            return self._cache_file.load(self._callee_key(types))
+
+    def save_callee(self, types: tuple[Any, ...], content: Any) -> None:
+        with contextlib.suppress(OSError):
+            self._impl.locator.ensure_cache_path()
+            self._cache_file.save(self._callee_key(types), content)
+
+    def _callee_key(self, types: tuple[Any, ...]) -> Any:
+        return "callee", self._index_key(types, self._dispatcher.targetctx.codegen())
 
 
 class _CheckedFiles(IndexDataCacheFile):

@@ -10,6 +10,7 @@ import typer
 
 from slice_env._io.stopping import on_exit
 from slice_env._io.version import __version__
+from slice_env._jit.notices import on_compiling
 from slice_env.cli.bench import bench
 from slice_env.cli.compare import compare
 from slice_env.cli.demo import demo
@@ -30,6 +31,7 @@ from slice_env.errors import InputError
 
 __all__ = ["main"]
 
+COMPILING = "Compiling kernels. They are cached, so later runs start sooner."
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 app = typer.Typer(
@@ -70,6 +72,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.catch_warnings(),
         prompt_interrupts(arguments is None),
         on_exit(_announce_interrupt),
+        on_compiling(lambda: print_error(COMPILING)),
     ):
         warnings.showwarning = lambda message, *_, **__: print_once(f"Warning: {message}")
         try:

@@ -15,6 +15,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any, cast
 
+from slice_env._jit.notices import announce_compiling, on_compiling
 from slice_env.workers.serialisation import MAX_ATTEMPTS, Outcome, Work, lost_job_error, run_job
 
 # Ctrl-C reaches the whole process group, but is the parent's to handle.
@@ -23,6 +24,7 @@ _START = (
     "from slice_env.workers.local import serve; serve()"
 )
 _READY = b"slice-env worker ready\n"
+_COMPILING = None  # A worker sends it ahead of an outcome, when it first compiles a kernel.
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}  # and no workers of its own
 
 
@@ -77,7 +79,9 @@ class _Process(subprocess.Popen[bytes]):
                     break
         _send(self._requests, (None if work is self._work else work, job))
         self._work = work
-        return pickle.load(self._replies)
+        while (reply := pickle.load(self._replies)) is _COMPILING:
+            announce_compiling()
+        return reply
 
     def reap(self) -> None:
         self.kill()
@@ -102,7 +106,7 @@ def serve() -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    with contextlib.suppress(BrokenPipeError):
+    with contextlib.suppress(BrokenPipeError), on_compiling(lambda: _send(replies, _COMPILING)):
         replies.write(_READY)
         replies.flush()
         work: Any = None

@@ -14,6 +14,9 @@ import pytest
 from slice_env._jit import kernel_cache
 from slice_env._jit.compiled import CallSite, kernel
 from slice_env._jit.elementary import vector_sum
+from slice_env._jit.notices import on_compiling
+from slice_env.cli import COMPILING
+from slice_env.workers import Workers
 from tests.project.uncompiled import first_rewards
 
 ROOT = Path(__file__).parents[2]
@@ -101,15 +104,57 @@ def test_numbas_private_names_are_where_the_cache_expects_them():
 
 def test_a_helper_is_compiled_once_for_all_the_constants_that_it_is_given(tmp_path):
     (tmp_path / "literals.py").write_text(
+        "from numba.core.event import install_recorder\n"
         "from slice_env._jit.compiled import kernel\n"
         "@kernel\ndef helper(x): return x + 1\n"
         "@kernel\ndef outer(): return helper(1) + helper(2)\n"
-        "print(outer(), len(helper.signatures))"
+        "with install_recorder('numba:compile') as recorded: print(outer())\n"
+        "print(sum(e.is_start and e.data['dispatcher'] is helper for _, e in recorded.buffer))"
     )
     assert subprocess.check_output([sys.executable, "literals.py"], cwd=tmp_path).split() == [
         b"5",
         b"1",
     ]
+
+
+def test_a_new_caller_finds_its_callee_in_the_cache_and_python_can_still_call_it(run, tmp_path):
+    (tmp_path / "other.py").write_text(
+        "import gc\nfrom numba.core.event import install_recorder\nfrom callee import scaled\n"
+        "from slice_env._jit.compiled import kernel\n"
+        "@kernel\ndef other(x): return 1 + scaled(x)\n"
+        "with install_recorder('numba:compile') as recorded: print(other(1.0))\n"
+        "print(any(e.data['dispatcher'] is scaled for _, e in recorded.buffer))\n"
+        "print(scaled(2.0), gc.isenabled())"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    printed = subprocess.check_output([sys.executable, "other.py"], cwd=tmp_path, env=environment)
+    assert printed.split() == [b"6.0", b"False", b"7.0", b"True"]
+
+
+def test_a_command_says_once_that_it_compiles_and_not_on_a_warm_start(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from slice_env._jit.compiled import kernel\n"
+        "@kernel\ndef zero(): return 0.0\n"
+        "@kernel\ndef half(): return 0.5\n"
+        "def mine(observation): return [zero() * half()] * 6\n"
+    )
+    words = "evaluate --scenario small --policy mine.py:mine --seed 0 --episodes 2 --json"
+    for notices in (1, 0):
+        command = [sys.executable, "-m", "slice_env", *words.split()]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        assert done.stderr.count(COMPILING) == notices
+        assert json.loads(done.stdout)
+
+
+def test_a_worker_that_compiles_tells_its_parent():
+    def compile_one(job):
+        return os.getpid(), kernel(eval("lambda x: x + 1"))(job)  # No file, and so no cache.
+
+    notices = []
+    with on_compiling(lambda: notices.append("compiling")), Workers(2) as workers:
+        processes, values = zip(*workers.map(compile_one, range(2)), strict=True)
+    assert (values, os.getpid() in processes) == ((1, 2), False)
+    assert notices == ["compiling"]
 
 
 def test_if_those_names_move_kernels_warn_and_run_uncached(monkeypatch):
