@@ -17,7 +17,7 @@ _SIONNA = "Sionna's PHYAbstraction and outer loop"
 def rows() -> Iterator[Row]:
     for name in ("three-services", "city"):
         scenarios = [_on(load_scenario(name), air) for air in ("ideal", "lte", "nr")]
-        seconds = median_seconds(*map(_stepper, scenarios), rounds=15, span_s=0.2)
+        seconds = median_seconds(*map(_stepper, scenarios), span_s=0.1)
         ideal, *real = np.divide(seconds, list(map(user_slots, scenarios))).tolist()
         for air, each in zip(("lte", "nr"), real, strict=True):
             yield Row(f"air: a user-slot of {name} on {air}", "on ideal", each, ideal, "at most", 4)
@@ -33,7 +33,7 @@ def rows() -> Iterator[Row]:
         "on nr with a transport block in each": _all_sending(),
     }
     steppers = map(_stepper, works.values())
-    slot, *steps = median_seconds(slot_player(_SINR_DB), *steppers, rounds=15, span_s=0.2)
+    slot, *steps = median_seconds(slot_player(_SINR_DB), *steppers, span_s=0.1)
     for (work, scenario), step in zip(works.items(), steps, strict=True):
         ours, theirs = step / user_slots(scenario), slot / len(_SINR_DB)
         yield Row(f"air: a user-slot {work}", _SIONNA, ours, theirs, "faster", 100)

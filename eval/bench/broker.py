@@ -4,6 +4,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+from timeit import timeit
 
 import gymnasium
 import numpy as np
@@ -31,7 +32,8 @@ def rows() -> Iterator[Row]:
 
     market, price = _duel(8, 8)
     programme = Programme(market, price, 0, LADDER)
-    ours, theirs = median_seconds(partial(_from_scratch, market, price), programme.solve, rounds=1)
+    (ours,) = median_seconds(partial(_from_scratch, market, price))
+    theirs = timeit(programme.solve, number=1)  # It takes seconds, and has nothing to warm up.
     work = f"broker: NashConv of duel with {_states(market):,} states"
     against = f"HiGHS on one provider's linear program, with {len(LADDER)} prices"
     yield Row(work, against, ours, theirs, "faster", 50)

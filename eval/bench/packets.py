@@ -17,9 +17,7 @@ def rows() -> Iterator[Row]:
     draw = partial(np.random.default_rng(0).standard_normal, _DRAWS)
     cell, city = load_scenario("three-services"), load_scenario("city")
     for name, scenario, draws in (("three-services", cell, 1), ("city", city, 2)):
-        step, drawn = median_seconds(
-            stepper(scenario, "packets", "rule"), draw, rounds=15, span_s=0.2
-        )
+        step, drawn = median_seconds(stepper(scenario, "packets", "rule"), draw, span_s=0.1)
         work = f"packets: a user-slot of {name}, through PettingZoo"
         yield Row(
             work, "a Gaussian draw", step / user_slots(scenario), drawn / _DRAWS, "at most", draws
@@ -42,7 +40,7 @@ def growth_rows(part: str, cell: Scenario, crowded: Scenario) -> Iterator[Row]:
         ),
     }
     steppers = (stepper(scenario, "packets", "rule") for scenario in (cell, *larger.values()))
-    usual, *seconds = median_seconds(*steppers, rounds=15, span_s=0.2)
+    usual, *seconds = median_seconds(*steppers, span_s=0.1)
     memory = memory_of(cell, "packets")
     for (size, scenario), step_s in zip(larger.items(), seconds, strict=True):
         yield Row(f"{part}: a step of {size}", "three-services", step_s, usual, "at most", 13)

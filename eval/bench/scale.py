@@ -20,7 +20,7 @@ from slice_env.world.propagation import transmitters
 
 def rows() -> Iterator[Row]:
     scenarios = [enlarged(load_scenario("urban"), factor) for factor in (1, 10, 100)]
-    seconds = median_seconds(*map(stepper, scenarios), rounds=15, span_s=0.1)
+    seconds = median_seconds(*map(stepper, scenarios), span_s=0.1)
     memory = [memory_of(scenario) for scenario in scenarios]
     for index, (factor, max_ratio) in enumerate([(10, 13), (100, 150)], start=1):
         size = f"{factor} times the cells and users"

@@ -31,5 +31,5 @@ def rows() -> Iterator[Row]:
         first_step()
         compile_s = time.perf_counter() - start
         (cached_s,) = median_seconds(first_step, rounds=5)
-    yield Row("a first step, with compiling", "the limit", compile_s, 20, "at most", 1)
+    yield Row("a first step, with compiling", "the aim", compile_s, 6, "at most", 1)
     yield Row("a first step, in a later process", "the limit", cached_s, 2, "at most", 1)

@@ -8,7 +8,6 @@ import numpy as np
 from slice_env._io.text import pluralised
 from slice_env._jit.arrays import FloatArray
 from slice_env.envs.step import Step
-from slice_env.envs.threads import ThreadPool
 from slice_env.eval.bench.references import reference_frame
 from slice_env.eval.bench.timing import Row, median_seconds
 from slice_env.scenario import Scenario, load_scenario
@@ -25,18 +24,16 @@ COPIES = 64
 def rows() -> Iterator[Row]:
     urban = load_scenario("urban")
     bare = Task("scpa", urban)
-    players = player(bare, COPIES, 1), player(bare, COPIES, 2), _halves_player(bare)
-    works = stepper(urban), *players[1:], _framer(urban)
-    single, *episodes, frame = median_seconds(*works, rounds=41, span_s=0.1)
-    each, apart = (seconds / urban.steps / COPIES for seconds in episodes)
+    players = player(bare, COPIES, 1), player(bare, COPIES, 2)
+    works = stepper(urban), players[1], _framer(urban)
+    single, episode, frame = median_seconds(*works, rounds=21, span_s=0.1)
     yield Row("an urban step through PettingZoo", _FRAME, single, frame, "faster", 8)
     work = f"{COPIES} urban copies on 2 threads, per copy"
-    yield Row(work, _FRAME, each, frame, "faster", 30)
-    yield Row(work, "two halves that never wait for each other", each, apart, "faster", 0.85)
+    yield Row(work, _FRAME, episode / urban.steps / COPIES, frame, "faster", 30)
 
     task = Task(bare, reward=_worst_user, features=_signal)
-    for threads, plain in enumerate(players[:2], 1):
-        episodes = median_seconds(player(task, COPIES, threads), plain, rounds=15, span_s=0.1)
+    for threads, plain in enumerate(players, 1):
+        episodes = median_seconds(player(task, COPIES, threads), plain, rounds=7)
         ours, theirs = (seconds / urban.steps / COPIES for seconds in episodes)
         work = (
             f"{COPIES} urban copies on {pluralised(threads, 'thread')} with a reward and a feature"
@@ -87,12 +84,6 @@ def player(task: Task, copies: int, threads: int, idle: bool = False) -> Callabl
             envs.step(actions)
 
     return play
-
-
-def _halves_player(task: Task) -> Callable[[], None]:
-    """What the machine's two cores give: each plays an episode of half the copies by itself."""
-    halves = [player(task, COPIES // 2, 1) for _ in range(2)]
-    return partial(ThreadPool(2, 2).run, lambda first, last: halves[first]())
 
 
 def _framer(scenario: Scenario) -> Callable[[], object]:

@@ -21,7 +21,7 @@ def rows() -> Iterator[Row]:
         with warnings.catch_warnings(action="ignore", category=IdleKeyWarning):
             reference = stepper(scenario, "packets", "equal")
         step = stepper(scenario, "xapp", "unrestricted")
-        ours, theirs = median_seconds(step, reference, rounds=15, span_s=0.2)
+        ours, theirs = median_seconds(step, reference, span_s=0.1)
         yield Row(
             f"xapp: a step of {name}", "packets on that scenario", ours, theirs, "at most", 1.3
         )
