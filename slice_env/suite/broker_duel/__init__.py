@@ -15,7 +15,15 @@ BENCHMARK = Benchmark(
     reachable=True,
     budget=32_000_000,
 )
-LEARNER_SETTINGS: Defaults = {"ppo": {}}
+LEARNER_SETTINGS: Defaults = {
+    "ppo": {
+        "learning_rate": 0.006,
+        "action_std": 0.04,
+        "gamma": 0.995,
+        "gae_lambda": 0.3,
+        "num_minibatches": 8,
+    }
+}
 GAME = variant(
     broker.GAME,
     BENCHMARK,
@@ -23,5 +31,4 @@ GAME = variant(
     LEARNER_SETTINGS,
     scenario="duel",
     tuned_rule=broker.GAME.tuned_rule,
-    pretrained=broker.GAME.pretrained,
 )

@@ -17,7 +17,15 @@ BENCHMARK = Benchmark(
     higher_is_better=True,
     budget=32_000_000,
 )
-LEARNER_SETTINGS: Defaults = {"ppo": {}}
+LEARNER_SETTINGS: Defaults = {
+    "ppo": {
+        "learning_rate": 0.004,
+        "gae_lambda": 0.4,
+        "action_std": 0.025,
+        "gamma": 0.998,
+        "n_epochs": 2,
+    }
+}
 GAME = variant(
     broker.GAME,
     BENCHMARK,
@@ -25,5 +33,4 @@ GAME = variant(
     LEARNER_SETTINGS,
     scenario="solo",
     tuned_rule=BASELINES_FOLDER / "broker" / "solo.rule.json",
-    pretrained=None,
 )

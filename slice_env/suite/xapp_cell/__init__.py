@@ -15,7 +15,15 @@ BENCHMARK = Benchmark(
     proven=True,
     budget=640_000,
 )
-LEARNER_SETTINGS: Defaults = {"ppo": {}}
+LEARNER_SETTINGS: Defaults = {
+    "ppo": {
+        "learning_rate": 0.006,
+        "n_epochs": 4,
+        "group_size": 4,
+        "num_groups": 8,
+        "hidden_size": 64,
+    }
+}
 GAME = variant(
     xapp.GAME,
     BENCHMARK,
@@ -23,5 +31,4 @@ GAME = variant(
     LEARNER_SETTINGS,
     scenario="oran-cell",
     tuned_rule=BASELINES_FOLDER / "xapp" / "tuned" / "oran-cell.rule.json",
-    pretrained=xapp.GAME.pretrained,
 )

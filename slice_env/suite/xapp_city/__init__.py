@@ -15,7 +15,7 @@ BENCHMARK = Benchmark(
     proven=True,
     budget=256_000,
 )
-LEARNER_SETTINGS: Defaults = {"ppo": {}}
+LEARNER_SETTINGS: Defaults = {"ppo": {"num_groups": 4, "group_size": 4, "n_steps": 2}}
 GAME = variant(
     xapp.GAME,
     BENCHMARK,
@@ -23,5 +23,4 @@ GAME = variant(
     LEARNER_SETTINGS,
     scenario="oran-city",
     tuned_rule=BASELINES_FOLDER / "xapp" / "tuned" / "oran-city.rule.json",
-    pretrained=xapp.GAME.pretrained,
 )
