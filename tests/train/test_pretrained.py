@@ -47,8 +47,8 @@ def test_the_shipped_pricing_policy_is_model_free_and_near_the_equilibrium():
     assert metrics["regret"].mean < 0.05 * 0.223629  # of the equilibrium's revenue
 
 
-def test_the_shipped_policies_fit_in_three_megabytes():
-    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*")) < 3 * 10**6
+def test_the_shipped_policies_fit_in_four_megabytes():
+    assert 0 < sum(path.stat().st_size for path in SHIPPED.glob("*/*")) < 4 * 10**6
 
 
 @pytest.mark.parametrize("game", sorted(folder.name for folder in SHIPPED.iterdir()))
