@@ -183,7 +183,7 @@ class PpoLearner(Learner):
         return sample.unflatten(0, batch), log_prob, action.reshape(*batch, *action.shape[1:])
 
     def _every_agent(self, envs: int) -> Tensor:
-        """For the rows of all agents of so many copies, whose each is."""
+        """The agent index of each row, in a batch that holds all agents of `envs` copies."""
         agents = len(self.envs.core.agents)
         return torch.arange(envs * agents, device=self.device) % agents
 
