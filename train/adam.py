@@ -1,6 +1,7 @@
 """Adam with gradient clipping, at a small part of the overhead of torch's class."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -21,8 +22,16 @@ class ClippedAdam(torch.optim.Optimizer):
         # `fused` makes `load_state_dict` put the counts of steps on the device too.
         super().__init__(groups, {"lr": 1e-3, "fused": True})
         self._max_grad_norm = max_grad_norm
+        self.updates = 0
+        """It is counted here, because reading the state's counts would wait for the device."""
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        super().load_state_dict(state_dict)
+        counts = (int(state["step"]) for state in state_dict["state"].values())
+        self.updates = max(counts, default=0)
 
     def descend(self, loss: Tensor) -> None:
+        self.updates += 1
         loss.backward()
         with torch.no_grad():
             for group in self.param_groups:

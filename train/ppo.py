@@ -93,7 +93,6 @@ class PpoLearner(Learner):
         self.objective = TrainingReward(self.envs.core, settings.objective, settings.cost_limit)
         self.auxiliary = nn.ModuleDict({"critic": self.critic, "objective": self.objective})
         self.optimizer = ClippedAdam([self.network, self.critic], settings.max_grad_norm)
-        self._updates: int | None = None
 
     @property
     def runs_foreign_code(self) -> bool:
@@ -111,11 +110,7 @@ class PpoLearner(Learner):
 
     @property
     def updates(self) -> int:
-        """It is counted here, because reading the optimizer's count would wait for the device."""
-        if self._updates is None:
-            counts = (int(state["step"]) for state in self.optimizer.state.values())
-            self._updates = max(counts, default=0)
-        return self._updates
+        return self.optimizer.updates
 
     def learn(self, seed: int) -> Iterator[Log]:
         """Collect rollouts of `n_steps` from one batch of episodes, and update after each."""
@@ -198,7 +193,6 @@ class PpoLearner(Learner):
             for *minibatch, advantage, returns in self._minibatches(parts, state):
                 loss, surrogate = self._loss(Rollout(*minibatch), advantage, returns)
                 self.anneal(settings.learning_rate)
-                self._updates = self.updates + 1
                 self.optimizer.descend(loss)
                 minibatches.append(surrogate)
             epochs.append(diagnostics(minibatches, settings.clip_range))

@@ -166,8 +166,9 @@ def _new_learner(
     learner.generators = generators
     if isinstance(learner, PpoLearner):
         learner.move_to(device)
-    keep_off_accelerators(learner.optimizer)
-    watch_weights(learner.optimizer)
+    else:  # PPO's optimizer has no `step` to hook, and PPO checks its weights after each update.
+        keep_off_accelerators(learner.optimizer)
+        watch_weights(learner.optimizer)
     return learner
 
 
